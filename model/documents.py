@@ -1,0 +1,62 @@
+"""Checked access to a parsed TOML file, so that a misspelt key is an error and never a silent default."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from knockon.model.errors import InputError, suggestion
+
+
+@dataclass(frozen=True)
+class Section:
+    values: Mapping[str, Any]
+    file: str
+    path: str = ""
+
+    def __contains__(self, key: str) -> bool:
+        return key in self.values
+
+    def error(self, key: str, cause: str, fix: str) -> InputError:
+        return InputError(f"{self.path}{key} {cause}", fix, file=self.file)
+
+    def allow(self, keys: Collection[str]) -> "Section":
+        for key in self.values:
+            if key not in keys:
+                raise self.error(key, "is not a known setting", suggestion(key, keys))
+        return self
+
+    def section(self, key: str) -> "Section":
+        value = self.values.get(key, {})
+        if not isinstance(value, Mapping):
+            raise self.error(key, "is not a table", f"Start it with [{self.path}{key}].")
+        return Section(value, self.file, f"{self.path}{key}.")
+
+    def sections(self, key: str) -> list["Section"]:
+        """The entries of [[key]], or the one [key]."""
+        value = self.values.get(key, [])
+        entries = value if isinstance(value, list) else [value]
+        return [Section({key: entry}, self.file, self.path).section(key) for entry in entries]
+
+    def number(self, key: str, default: float | None = None, low: float = -math.inf, high: float = math.inf) -> float:
+        value = self.values.get(key, default)
+        if value is None:
+            raise self.error(key, "is missing", "Add it.")
+        if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
+            raise self.error(key, f"is {value!r}", f"Give a number from {low:g} to {high:g}.")
+        return float(value)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        value = self.values.get(key, default)
+        if not isinstance(value, str):
+            raise self.error(key, "is missing" if value is None else f"is {value!r}", "Give text in quotes.")
+        return value
+
+    def texts(self, key: str) -> list[str]:
+        value = self.values.get(key, [])
+        return [str(item) for item in (value if isinstance(value, list) else [value])]
+
+    def shares(self, key: str) -> dict[str, float]:
+        """A table of names and shares from 0 to 1."""
+        table = self.section(key)
+        return {name: table.number(name, low=0, high=1) for name in table.values}

@@ -1,0 +1,96 @@
+"""Errors that say where the trouble is, what caused it and how to mend it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+SHOWN_PROBLEMS = 100
+NO_TABLE, NO_COLUMN = "No input table was found", "There is no column"
+
+
+class KnockonError(Exception):
+    """Something went wrong that is not the input's fault. The command exits with status 1."""
+
+
+class ConvergenceError(KnockonError):
+    """A solver did not reach its tolerance, so there is no result."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    cause: str
+    fix: str = ""
+    file: object = None
+    row: int | None = None
+    column: str | None = None
+
+    def __str__(self) -> str:
+        place = [str(self.file)] if self.file else []
+        place += [f"row {self.row}"] if self.row is not None else []
+        place += [f"column {self.column}"] if self.column else []
+        return f"{', '.join(place)}{': ' if place else ''}{self.cause.rstrip('.')}. {self.fix}".rstrip()
+
+
+class InputError(KnockonError, ValueError):
+    """A wrong call or bad input. The command exits with status 2. `problems` lists each fault found."""
+
+    def __init__(
+        self, cause: str, fix: str = "", *, file: object = None, row: int | None = None, column: str | None = None
+    ) -> None:
+        super().__init__(cause)
+        self.problems = [Problem(cause, fix, file, row, column)]
+        self.unlisted = 0
+
+    @property
+    def unmapped(self) -> bool:
+        """Whether the files are not laid out as the input tables, as opposed to holding bad values."""
+        return any(problem.cause.startswith((NO_TABLE, NO_COLUMN)) for problem in self.problems)
+
+    def __str__(self) -> str:
+        if len(self.problems) == 1 and not self.unlisted:
+            return str(self.problems[0])
+        lines = [f"{len(self.problems) + self.unlisted:,} problems:", *(f"  {item}" for item in self.problems)]
+        return "\n".join(lines + ([f"  and {self.unlisted:,} more of the same kinds."] if self.unlisted else []))
+
+
+class Problems:
+    """Collects faults, so that the user sees all of them at once."""
+
+    def __init__(self) -> None:
+        self.found: list[Problem] = []
+        self.unlisted = 0
+
+    def add(
+        self, cause: str, fix: str = "", *, file: object = None, row: int | None = None, column: str | None = None
+    ) -> None:
+        self.found.append(Problem(cause, fix, file, row, column))
+
+    def absorb(self, error: InputError) -> None:
+        self.found += error.problems
+        self.unlisted += error.unlisted
+
+    def raise_any(self) -> None:
+        if self.found:
+            error = InputError(self.found[0].cause)
+            error.problems, error.unlisted = self.found, self.unlisted
+            raise error
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Name the first few and count the rest."""
+    items = [str(name) for name in names]
+    return ", ".join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or lists them."""
+    choices = list(known)
+    folded = {choice.casefold(): choice for choice in choices}
+    near = get_close_matches(name.casefold(), folded, n=1, cutoff=0.7)
+    if near:
+        return f"Did you mean {folded[near[0]]!r}?"
+    return f"Choose from: {listing(choices, 15)}." if choices else "There are none."

@@ -1,0 +1,119 @@
+"""What a model, an import or a query returns."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from knockon.model.recipe import Recipe
+
+if TYPE_CHECKING:
+    from knockon.model.system import System
+
+
+@dataclass(frozen=True)
+class Chart:
+    """How to draw one of a result's tables. `by` splits it into series, or gives a heat map its rows."""
+
+    kind: Literal["line", "bars", "stacked", "heatmap", "histogram", "waterfall"]
+    table: str
+    x: str
+    y: tuple[str, ...]
+    title: str
+    by: str | None = None
+    panels: str | None = None  # a column with one panel for each of its values
+    shared_axis: bool = False  # draw all of `y` on one axis, not side by side
+    only: tuple[str, Any] | None = None  # a column and a value: draw just those rows
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """What a run writes to the graph.
+
+    outcomes       trigger, id, failed, round, loss: every failure, and survivors' losses over the threshold
+    transmissions  trigger, source, target, round, channel, loss, points, decisive; no source means its own loss
+    channels       source, target, channel, loss, failures: exact totals over all triggers
+    institutions   id, and the values to write on each institution
+    exposures      lender, borrower, and the values to write on each exposure
+    threshold      losses under this share of capital were left out of the first two; 0 if none was
+    """
+
+    outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    transmissions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    channels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    institutions: pd.DataFrame = field(default_factory=pd.DataFrame)
+    exposures: pd.DataFrame = field(default_factory=pd.DataFrame)
+    threshold: float = 0.0
+
+    @property
+    def frames(self) -> dict[str, pd.DataFrame]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Headline figures in `summary`, pandas frames in `tables`, and what the reader must know in `notes`."""
+
+    model: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    summary: Mapping[str, Any] = field(default_factory=dict)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    findings: tuple[str, ...] = ()  # the result in plain sentences
+    charts: tuple[Chart, ...] = ()
+    tracer: Callable[[], Trace] = Trace  # sweeps never need the trace, so it is built on demand
+    run: str | None = None
+    snapshot: str | None = None
+    system: "System | None" = None  # what an import or estimate made, or what a model ran on
+    recipe: Recipe | None = None
+
+    def __repr__(self) -> str:
+        return f"Result({self.model!r}, run={self.run!r}, summary={dict(self.summary)}, tables={list(self.tables)})"
+
+    @cached_property
+    def trace(self) -> Trace:
+        return self.tracer()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The object that `--json` prints."""
+        return {
+            "run": self.run,
+            "model": self.model,
+            "parameters": plain(self.parameters),
+            "summary": plain(self.summary),
+            "tables": {name: plain(frame.to_dict("records")) for name, frame in self.tables.items()},
+            "snapshot": self.snapshot,
+            "findings": list(self.findings),
+            "notes": list(self.notes),
+        }
+
+
+def plain(value: Any) -> Any:
+    """The value in JSON's types, at full precision, with null for anything missing or infinite."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str | int):
+        return value
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [plain(item) for item in value]
+    return None if value is None or value is pd.NA or value is pd.NaT else str(value)
+
+
+def figures(summary: Mapping[str, Any]) -> dict[str, float]:
+    """The numbers of a summary."""
+    return {name: float(value) for name, value in summary.items() if isinstance(value, int | float | np.number)}
+
+
+def filled_rows(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """The rows of a table, each without its blanks."""
+    return [
+        {name: value for name, value in row.items() if value is not None} for row in plain(frame.to_dict("records"))
+    ]

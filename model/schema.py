@@ -1,0 +1,127 @@
+"""The input tables and their columns."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+KINDS = ("bank", "non-bank", "aggregate")
+BASES = ("reported", "illustrative", "calibrated")
+MOST_INSTITUTIONS = 100_000
+MOST_EXPOSURES = 10_000_000
+
+# `amount` and `signed` are money, so they add up and change with the unit. `count` adds up too.
+Kind = Literal["id", "text", "amount", "signed", "share", "number", "count", "flag", "date"]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+    required: bool = False
+    synonyms: tuple[str, ...] = ()
+    choices: tuple[str, ...] = ()
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in ("amount", "signed", "share", "number", "count")
+
+    @property
+    def money(self) -> bool:
+        return self.kind in ("amount", "signed")
+
+
+@dataclass(frozen=True)
+class Table:
+    name: str
+    columns: tuple[Column, ...]
+    wide: bool = False  # every other column holds numbers, one series a column
+
+    @property
+    def names(self) -> list[str]:
+        return [column.name for column in self.columns]
+
+    def column(self, name: str) -> Column | None:
+        known = next((column for column in self.columns if column.name == name), None)
+        if known is None and self.name == "institutions" and name.startswith(SPLIT_PREFIXES):
+            return Column(name, "amount")
+        return known
+
+
+# Parts of a total: interbank totals by layer, and deposits by kind of depositor.
+SPLIT_PREFIXES = ("interbank_assets_", "interbank_liabilities_", "deposits_sme", "deposits_corporate")
+_ID = ("institution", "institution id", "bank", "bank id", "bank code", "lei", "lei code", "code", "identifier")
+_OWNER = Column("institution", "id", True, ("id", *_ID))
+_AMOUNT = Column("amount", "amount", True, ("exposure", "value", "exposure amount", "balance", "weight"))
+_SOURCE = Column("source", "text")
+
+INSTITUTIONS = Table(
+    "institutions",
+    (
+        Column("id", "id", True, _ID),
+        Column("name", "text", synonyms=("bank name", "institution name", "legal name")),
+        Column("kind", "text", choices=KINDS),
+        Column("sector", "text"),
+        Column("group", "text", synonyms=("parent", "banking group")),
+        Column("country", "text", synonyms=("country code",)),
+        Column("money_centre", "flag", synonyms=("money center",)),
+        Column("capital", "signed", synonyms=("tier 1", "tier 1 capital", "t1", "equity", "own funds")),
+        Column("total_assets", "amount", synonyms=("assets",)),
+        Column("liquid_assets", "amount"),
+        Column("risk_weighted_assets", "amount", synonyms=("rwa", "rwas", "total risk exposure amount")),
+        Column("minimum_capital", "amount", synonyms=("capital requirement", "required capital")),
+        Column("net_income", "signed", synonyms=("profit", "net profit")),
+        Column("deposits", "amount"),
+        Column("wholesale_funding", "amount"),
+        Column("liquid_haircut", "share"),
+        Column("interbank_assets", "amount", synonyms=("interbank lending", "interbank claims")),
+        Column("interbank_liabilities", "amount", synonyms=("interbank borrowing",)),
+        Column("riskless_claims", "amount"),
+        _SOURCE,
+    ),
+)
+EXPOSURES = Table(
+    "exposures",
+    (
+        Column("lender", "id", True, ("creditor", "lender id", "creditor id", "from", "reporter", "source")),
+        Column("borrower", "id", True, ("debtor", "borrower id", "debtor id", "to", "counterparty", "target")),
+        _AMOUNT,
+        Column("layer", "text", synonyms=("instrument",)),
+        Column("maturity_months", "count"),
+        Column("origin", "text", choices=("reported", "estimated")),
+        _SOURCE,
+    ),
+)
+LOAN_BOOKS = Table(
+    "loan_books",
+    (
+        _OWNER,
+        Column("sector", "id", True, ("industry",)),
+        _AMOUNT,
+        Column("loans", "count", synonyms=("number of loans",)),
+        Column("borrower", "text"),
+        _SOURCE,
+    ),
+)
+HOLDINGS = Table("holdings", (_OWNER, Column("asset_class", "id", True, ("class", "asset")), _AMOUNT, _SOURCE))
+LADDERS = Table(
+    "ladders",
+    (
+        _OWNER,
+        Column("side", "id", True, choices=("asset", "liability")),
+        Column("quarter", "count", True),
+        _AMOUNT,
+        _SOURCE,
+    ),
+)
+SIDE_TABLES = (LOAN_BOOKS, HOLDINGS, LADDERS)
+SYSTEM_TABLES = (INSTITUTIONS, EXPOSURES, *SIDE_TABLES)
+
+SHOCK = Table(
+    "shock",
+    (
+        Column("id", "id", True, _ID),
+        Column("loss", "signed", synonyms=("losses", "shock")),
+        Column("market_loss_rate", "share"),
+        Column("outflow", "amount"),
+    ),
+)
+SERIES = Table("series", (Column("date", "date", synonyms=("period", "quarter", "observation date")),), wide=True)

@@ -1,0 +1,24 @@
+"""Numbers and text as they are shown to people."""
+
+import math
+import re
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def figure(value: float) -> str:
+    """About four significant digits, with thousands separators and no exponent for ordinary sizes."""
+    if not math.isfinite(value):
+        return ""
+    if value == round(value) or abs(value) >= 1000:
+        return f"{value:z,.0f}"
+    return f"{value:.4g}"
+
+
+def percent(share: float) -> str:
+    return f"{share:.1%}" if share == 0 or abs(share) >= 0.01 else f"{100 * share:.2g}%"
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, which would otherwise steer a terminal or break a workbook."""
+    return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), text)

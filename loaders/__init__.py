@@ -1,0 +1,1 @@
+"""Files to a `System`, with a reconciliation of what was read."""

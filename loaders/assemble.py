@@ -1,0 +1,215 @@
+"""Join sources into one `System`: apply aliases, merge balance sheets, and check every reference."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from difflib import get_close_matches
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from knockon.loaders.files import Reading
+from knockon.loaders.returns import Returns
+from knockon.loaders.tables import AT, flag_rows
+from knockon.loaders.values import looks_like_lei, one_date, valid_lei
+from knockon.model import schema
+from knockon.model.errors import InputError, counted, listing
+from knockon.model.parameters import Parameters, option
+from knockon.model.system import System
+
+ALIASES = schema.Table("aliases", (schema.Column("alias", "id", True), schema.Column("id", "id", True, ("lei",))))
+_ID_COLUMNS = {"institutions": ("id",), "exposures": ("lender", "borrower")}
+
+
+@dataclass(frozen=True)
+class Joining(Parameters):
+    aliases: pd.DataFrame | None = option(None, "A table of alias and id, to join sources.", table=ALIASES)
+    unknown: str | None = option(
+        None,
+        "Keep a counterparty that is in no institutions table (its capital stays blank), or refuse it. "
+        "The default is to keep it for corep and to refuse it otherwise.",
+        choices=("keep", "refuse"),
+    )
+    date: str | None = option(None, "The date of the figures.")
+    currency: str | None = option(None, "Their currency, such as EUR.")
+    unit: str | None = option(None, "Their unit, such as millions. This labels them and converts nothing.")
+
+
+def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> tuple[System, Returns]:
+    """The system, and the joined returns from which the reconciliation is drawn."""
+    joined = Returns()
+    problems = joined.problems
+    for source in sources:
+        problems.found += source.problems.found
+        problems.unlisted += source.problems.unlisted
+        joined.notes += source.notes
+        joined.assumptions += [note for note in source.assumptions if note not in joined.assumptions]
+        joined.files += source.files
+        joined.extras |= source.extras
+        _join_facts(joined, source)
+    sources = [_aliased(source, joining.aliases) for source in sources]
+    joined.tables["institutions"] = _merge_institutions(sources, joined)
+    for table in (schema.EXPOSURES, *schema.SIDE_TABLES):
+        for source in sources:
+            if table.name in source.tables:
+                joined.add(table.name, source.tables[table.name])
+    described = [source.counterparties for source in sources if source.counterparties is not None]
+    _resolve_unknown(joined, described, joining.unknown or ("keep" if described else "refuse"))
+    _check_rows(joined)
+    problems.raise_any()
+    joined.facts |= {name: value for name in ("date", "currency", "unit") if (value := getattr(joining, name))}
+    if "date" in joined.facts:
+        joined.facts["date"] = one_date(joined.facts["date"], reading, "The date")
+    tables = {name: _with_source(frame) for name, frame in joined.tables.items()}
+    return System(**tables, **joined.facts, notes=tuple(joined.assumptions)), joined  # type: ignore[arg-type]
+
+
+def _join_facts(joined: Returns, source: Returns) -> None:
+    for name, value in source.facts.items():
+        earlier = joined.facts.setdefault(name, value)
+        if name == "basis" and value != "reported":
+            joined.facts[name] = value
+        elif name == "date" and earlier != value:
+            joined.assumptions.append(f"The sources have different dates: {earlier} and {value}.")
+        elif name != "basis" and earlier.casefold() != value.casefold():
+            fix = "Convert one of them: see --to-unit for corep, and scale in a --map file."
+            joined.problems.add(f"One source's {name} is {earlier} and another's is {value}", fix)
+
+
+def _with_source(frame: pd.DataFrame) -> pd.DataFrame:
+    source = frame["source"].astype("str").fillna(frame[AT]) if "source" in frame else frame[AT]
+    return frame.assign(source=source).drop(columns=AT)
+
+
+def _aliased(source: Returns, aliases: pd.DataFrame | None) -> Returns:
+    if aliases is None:
+        return source
+    aliases = aliases.drop_duplicates(["alias", "id"])
+    if (clash := aliases["alias"].duplicated()).any():
+        raise InputError(f"The alias {listing(aliases['alias'][clash])} has two ids", "Keep one.", file="the aliases")
+    lookup = dict(zip(aliases["alias"], aliases["id"], strict=True))
+
+    def renamed(frame: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
+        ids = {name: frame[name].astype("str") for name in columns}
+        return frame.assign(**{name: old.map(lookup).astype("str").fillna(old) for name, old in ids.items()})
+
+    return replace(
+        source,
+        tables={name: renamed(frame, _ID_COLUMNS.get(name, ("institution",))) for name, frame in source.tables.items()},
+        counterparties=None if source.counterparties is None else renamed(source.counterparties, ("id",)),
+    )
+
+
+def _merge_institutions(sources: Sequence[Returns], joined: Returns) -> pd.DataFrame:
+    """Later sources fill in the blanks of earlier ones. Two different figures for one cell are an error."""
+    merged = None
+    for source in sources:
+        if "institutions" not in source.tables:
+            continue
+        frame = source.tables["institutions"].dropna(subset="id")
+        frame = frame.astype({name: "str" for name in frame if isinstance(frame[name].dtype, pd.CategoricalDtype)})
+        repeated = frame["id"].duplicated()
+        flag_rows(joined.problems, frame[repeated], "id", lambda row: f"{row['id']!r} appears twice", "Keep one row.")
+        frame = frame[~repeated].set_index("id")
+        merged = frame if merged is None else _fill_in(merged, frame, joined)
+    if merged is None:
+        return pd.DataFrame({"id": [], AT: []}, dtype="str")
+    return merged.reset_index()
+
+
+def _fill_in(first: pd.DataFrame, second: pd.DataFrame, joined: Returns) -> pd.DataFrame:
+    both = first.index.intersection(second.index)
+    for name in first.columns.intersection(second.columns):
+        column = schema.INSTITUTIONS.column(name)
+        if column is not None and column.numeric:
+            ours, theirs = first[name][both], second[name][both]
+            differs = both[ours.notna() & theirs.notna() & ~np.isclose(ours, theirs, rtol=1e-9, atol=0)]
+            rows = second.loc[differs].assign(_here=theirs, _other=ours, _where=first[AT])
+            flag_rows(joined.problems, rows if len(differs) else rows[:0], name, _conflict, "Blank one of the two.")
+    for key, name in second.get("name", pd.Series()).drop(both, errors="ignore").dropna().head(100).items():
+        if near := _near(str(name), first.reset_index(), cutoff=0.85):
+            joined.notes.append(f"{key} ({name}) resembles {near} and was not merged with it. Use --aliases if it is.")
+    places = _with_source(first)["source"][both] + "; " + _with_source(second)["source"][both]
+    merged = first.combine_first(second)
+    merged.loc[both, "source"] = places
+    joined.notes.append(f"Joined by id: {len(both):,} institutions are in both sources, {len(merged):,} in all.")
+    return merged
+
+
+def _conflict(row: pd.Series) -> str:
+    return f"{row.name} has {row['_here']:.10g} here and {row['_other']:.10g} in {row['_where']}"
+
+
+def _near(text: str, institutions: pd.DataFrame, cutoff: float = 0.75) -> str | None:
+    names = institutions["name"].fillna(institutions["id"]) if "name" in institutions else institutions["id"]
+    labels = {
+        spelling.casefold(): repr(key) if name == key else f"{key!r} ({name})"
+        for key, name in zip(institutions["id"][:5000], names[:5000], strict=True)
+        for spelling in (key, name)
+    }
+    found = get_close_matches(text.casefold(), labels, 1, cutoff)
+    return labels[found[0]] if found else None
+
+
+def _resolve_unknown(joined: Returns, described: list[pd.DataFrame], policy: str) -> None:
+    institutions = joined.tables["institutions"]
+    known, strangers = pd.Index(institutions["id"]), []
+    home = listing(sorted({str(file["file"]) for file in joined.files if file["table"] == "institutions"}), 2)
+
+    @cache
+    def hint(key: str) -> str:
+        if looks_like_lei(key) and not valid_lei(key):
+            return " (and it fails the LEI check digits)"
+        near = _near(key, institutions) if hint.cache_info().currsize < 20 else None
+        return f" (it resembles {near})" if near else ""
+
+    for name, frame in joined.tables.items():
+        for column in () if name == "institutions" else _ID_COLUMNS.get(name, ("institution",)):
+            absent = pd.Index(frame[column].dropna().unique().astype("str")).difference(known)
+            if absent.empty:
+                continue
+            rows = frame[frame[column].isin(absent)]
+            if policy == "keep" and name == "exposures":
+                strangers.append(pd.DataFrame({"id": rows[column].astype("str"), AT: rows[AT]}))
+                continue
+            flag_rows(
+                joined.problems,
+                rows.assign(_id=rows[column]),
+                column,
+                lambda row: f"{row['_id']!r} is not in {home or 'any institutions table'}{hint(row['_id'])}",
+                "Add it there, correct the id, or import with --aliases or --unknown keep.",
+            )
+    if strangers:
+        added = pd.concat(strangers).drop_duplicates("id").set_index("id")
+        if described:
+            added = pd.concat(described).groupby("id").first().reindex(added.index).combine_first(added)
+        for key, name in added.get("name", added.index.to_series()).dropna().head(100).items():
+            if near := _near(name, institutions, cutoff=0.85):
+                joined.notes.append(f"{key} resembles {near} and was not merged with it. Use --aliases if it is.")
+        joined.tables["institutions"] = pd.concat([institutions, added.reset_index()], ignore_index=True)
+        joined.assumptions.append(
+            f"{counted(len(added), 'institution')} named only in exposures, kept with blank capital: "
+            f"{listing(added.index)}."
+        )
+
+
+def _check_rows(joined: Returns) -> None:
+    institutions, exposures = joined.tables["institutions"], joined.tables.get("exposures")
+    if exposures is not None:
+        ends = [exposures[end].astype("category") for end in ("lender", "borrower")]
+        as_lender = np.append(ends[0].cat.categories.get_indexer(ends[1].cat.categories), -1)[ends[1].cat.codes]
+        own = exposures[(as_lender == ends[0].cat.codes) & (as_lender >= 0)]
+        aggregates = institutions["id"][institutions["kind"] == "aggregate"] if "kind" in institutions else []
+        flag_rows(
+            joined.problems,
+            own[~own["lender"].isin(aggregates)],
+            "borrower",
+            lambda row: f"{row['lender']!r} lends to itself",
+            "Remove the row, or set the institution's kind to aggregate.",
+        )
+    for name, column in (("ladders", "quarter"), ("loan_books", "loans")):
+        frame = joined.tables.get(name, pd.DataFrame())
+        if column in frame:
+            wrong = frame[(frame[column] == 0) | (frame[column] % 1 > 0)]
+            wrong = wrong[(wrong["amount"] > 0) | (column == "quarter")]
+            flag_rows(joined.problems, wrong, column, lambda row: "It is not a whole number from 1", "Correct it.")

@@ -1,0 +1,153 @@
+"""What a supervisor would check before trusting a set of returns."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from knockon.loaders.returns import Returns
+from knockon.loaders.values import looks_like_lei, valid_lei
+from knockon.model import schema
+from knockon.model.arrays import Flags, Floats, divide
+from knockon.model.errors import counted, listing
+from knockon.model.result import Result
+from knockon.model.system import System
+from knockon.model.wording import figure
+
+GAP = 0.01  # two figures for one thing may differ by this share, for rounding
+JUMP = 0.5
+UNIT_SLIP = 200  # a factor between the ordinary spread of banks and a thousandfold slip
+MOST_LISTED = 1000
+
+Finding = tuple[str, str, str, str]  # check, id, detail, source
+
+
+def reconcile(system: System, returns: Returns, previous: System | None = None) -> Result:
+    """Rows read, totals, and everything that looks wrong but does not stop an import."""
+    found = [*_against_totals(system), *_both_sides(system), *_duplicates(system), *_balance_sheets(system)]
+    found += [*_units(system), *_identifiers(system), *(_jumps(system, previous) if previous else ())]
+    checks = pd.DataFrame(found, columns=["check", "id", "detail", "source"])
+    warnings = [
+        f"Check '{check}': {listing(rows['id'].unique(), 4)}. See the checks table."
+        for check, rows in checks.groupby("check", sort=False)
+    ]
+    summary = {
+        "institutions": system.size,
+        "exposures": len(system.exposures),
+        "total_exposure": float(system.exposures["amount"].sum()),
+        "rows_read": sum(int(str(file["rows_read"])) for file in returns.files),
+        "warnings": len(checks),
+        "date": system.date,
+        "currency": system.currency,
+        "unit": system.unit,
+    }
+    tables = {"files": pd.DataFrame(returns.files), "totals": totals(system), "checks": checks, **returns.extras}
+    return Result("import", summary=summary, tables=tables, notes=(*system.caveats(), *returns.notes, *warnings))
+
+
+def totals(system: System) -> pd.DataFrame:
+    rows = []
+    for table in schema.SYSTEM_TABLES:
+        frame = system.tables[table.name]
+        for name in frame if len(frame) else ():
+            if (column := table.column(name)) and column.money:
+                rows.append((table.name, name, frame[name].count(), frame[name].isna().sum(), frame[name].sum()))
+    return pd.DataFrame(rows, columns=["table", "column", "filled", "blank", "total"])
+
+
+def _each(system: System, check: str, wrong: Flags, detail: str, *values: Floats) -> Iterator[Finding]:
+    source = system.text("source").fillna("")
+    for at in np.flatnonzero(wrong)[:MOST_LISTED]:
+        yield check, system.ids[at], detail.format(*(figure(column[at]) for column in values)), source[at]
+
+
+def _against_totals(system: System) -> Iterator[Finding]:
+    if system.exposures.empty:
+        return
+    for name, listed in (("interbank_assets", system.network.claims), ("interbank_liabilities", system.network.owed)):
+        total = system.column(name)
+        detail = f"its exposures add up to {{}}, and its {name} are {{}}"
+        yield from _each(system, "exposures above the total", listed > total * (1 + GAP), detail, listed, total)
+        yield from _each(system, "exposures below the total", listed < total * (1 - GAP), detail, listed, total)
+
+
+def _both_sides(system: System) -> Iterator[Finding]:
+    """The optional column borrower_amount holds what the borrower reports for the same exposure."""
+    exposures = system.exposures
+    if "borrower_amount" in exposures:
+        theirs = pd.to_numeric(exposures["borrower_amount"], errors="coerce")
+        differs = (exposures["amount"] - theirs).abs() > GAP * np.maximum(exposures["amount"], theirs)
+        for row in exposures.assign(theirs=theirs)[differs].head(MOST_LISTED).itertuples():
+            detail = f"it reports {figure(row.amount)} on {row.borrower}, which reports {figure(row.theirs)}"
+            yield "lender and borrower disagree", row.lender, detail, row.source
+    assets, liabilities = (system.column(f"interbank_{side}") for side in ("assets", "liabilities"))
+    lent, borrowed = np.nansum(assets), np.nansum(liabilities)
+    if min(lent, borrowed) > 0 and abs(lent - borrowed) > GAP * lent:
+        detail = f"interbank assets add up to {figure(lent)} and liabilities to {figure(borrowed)}"
+        yield "lender and borrower disagree", "all", detail, ""
+
+
+def _duplicates(system: System) -> Iterator[Finding]:
+    pair, amount = system.network.pair_of_row, system.exposures["amount"].to_numpy()
+    twin = (np.diff(pair) == 0) & (np.diff(amount) == 0) & (amount[1:] > 0)
+    alike = system.exposures[np.append(twin, False) | np.append(False, twin)] if twin.any() else system.exposures[:0]
+    repeated = alike[alike.duplicated([name for name in alike if name != "source"])]
+    for row in repeated.head(MOST_LISTED).itertuples():
+        detail = f"{figure(row.amount)} on {row.borrower} appears again; both rows count"
+        yield "duplicate exposure", row.lender, detail, row.source
+
+
+def _balance_sheets(system: System) -> Iterator[Finding]:
+    def filled(*names: str) -> Floats:
+        return np.nansum([system.column(name) for name in names], axis=0)
+
+    capital, total = system.column("capital"), system.column("total_assets")
+    assets = filled("liquid_assets", "riskless_claims") + np.fmax(system.network.claims, filled("interbank_assets"))
+    funding = filled("capital", "deposits", "wholesale_funding")
+    funding += np.fmax(system.network.owed, filled("interbank_liabilities"))
+    for side, parts in (("assets", assets), ("capital and debts", funding)):
+        detail = f"its listed {side} are {{}}, above total assets of {{}}"
+        yield from _each(system, "balance sheet does not add up", parts > total * (1 + 1e-9), detail, parts, total)
+    yield from _each(system, "negative capital", capital < 0, "its capital is {}", capital)
+
+
+def _units(system: System) -> Iterator[Finding]:
+    """A slip of the unit in one figure, or in a reporter's exposures, puts its ratios far from its peers'."""
+    capital = system.column("capital")
+    for name, values in (("total assets", system.column("total_assets")), ("claims", system.network.claims)):
+        ratio = divide(values, capital, np.nan)
+        usable = ratio > 0
+        if usable.sum() >= 3:
+            usual = np.median(ratio[usable])
+            off = (ratio > usual * UNIT_SLIP) | (usable & (ratio < usual / UNIT_SLIP) & (name != "claims"))
+            detail = f"its {name} are {{}} times its capital, against a median of {figure(usual)}"
+            yield from _each(system, "wrong unit?", off, detail, ratio)
+    size = system.column("total_assets")
+    ranked = np.sort(size[size > 0])
+    if len(ranked) >= 4:
+        alone = (size > ranked[-2] * UNIT_SLIP / 4) | ((size > 0) & (size < ranked[1] / UNIT_SLIP * 4))
+        yield from _each(system, "wrong unit?", alone, "its total assets of {} are far from all the others'", size)
+
+
+def _identifiers(system: System) -> Iterator[Finding]:
+    wrong = np.array([looks_like_lei(key) and not valid_lei(key) for key in system.ids])
+    yield from _each(system, "LEI check digits", wrong, "the id has the form of an LEI but fails its check")
+    folded = system.ids.str.casefold()
+    yield from _each(system, "ids alike", folded.duplicated(keep=False), "another id differs only in letter case")
+
+
+def _jumps(system: System, previous: System) -> Iterator[Finding]:
+    before = previous.ids.get_indexer(system.ids)
+    figures = {name: (system.column(name), previous.column(name)) for name in ("capital", "total_assets")}
+    figures["interbank_assets"] = system.column("interbank_assets"), previous.column("interbank_assets")
+    if len(system.exposures) and len(previous.exposures):
+        figures["claims"] = system.network.claims, previous.network.claims
+    for name, (now, then) in figures.items():
+        then = np.append(then, np.nan)[before]
+        moved = np.abs(now - then) > JUMP * np.abs(then)
+        slip = (now > 0) & (then > 0) & ((now > then * UNIT_SLIP) | (then > now * UNIT_SLIP))
+        for check, wrong in (("wrong unit?", slip), ("jump since the last snapshot", moved & ~slip)):
+            yield from _each(system, check, wrong, f"{name} went from {{}} to {{}}", then, now)
+    for word, ids in (("entered", system.ids.difference(previous.ids)), ("left", previous.ids.difference(system.ids))):
+        if len(ids):
+            yield "entries and exits", "all", f"{counted(len(ids), 'institution')} {word}: {listing(ids)}", ""

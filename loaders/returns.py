@@ -1,0 +1,33 @@
+"""What an importer has read, before it is joined with other sources and becomes a `System`."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from knockon.loaders.sheets import Sheet
+from knockon.model.errors import Problems
+
+
+@dataclass
+class Returns:
+    """`tables` holds input tables by name. Each record has its file and row in the column `AT`."""
+
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    facts: dict[str, str] = field(default_factory=dict)  # date, currency, unit, basis
+    assumptions: list[str] = field(default_factory=list)  # these follow the system into every result
+    notes: list[str] = field(default_factory=list)  # these concern the reading alone
+    files: list[dict[str, object]] = field(default_factory=list)
+    counterparties: pd.DataFrame | None = None  # what the source says of borrowers that file no return
+    extras: dict[str, pd.DataFrame] = field(default_factory=dict)  # such as a stress test's shock
+    problems: Problems = field(default_factory=Problems)  # faults in cells, raised with those across tables
+
+    def record(self, sheet: Sheet, table: str, read: int, used: int | None = None) -> None:
+        self.files.append(
+            {"file": sheet.name, "table": table, "rows_read": read, "rows_used": read if used is None else used}
+        )
+        self.notes += [note for note in sheet.notes if note not in self.notes]
+
+    def add(self, table: str, frame: pd.DataFrame) -> None:
+        self.tables[table] = (
+            pd.concat([self.tables[table], frame], ignore_index=True) if table in self.tables else frame
+        )

@@ -1,0 +1,1 @@
+"""The models: arrays in, a `Result` out, no input or output."""

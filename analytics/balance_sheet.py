@@ -1,0 +1,60 @@
+"""The one balance sheet that serves every model."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from knockon.analytics.cases import capital_of
+from knockon.model.arrays import TIE, Flags, Floats
+from knockon.model.errors import InputError
+from knockon.model.system import System
+
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class BalanceSheet:
+    """Where capital is blank, `known` is false and only `claims` and `owed` are filled in."""
+
+    known: Flags
+    capital: Floats
+    total_assets: Floats
+    claims: Floats  # on other institutions, with those that count as riskless
+    owed: Floats
+    external: Floats
+    liquid: Floats
+    outside_debt: Floats
+
+    @property
+    def illiquid(self) -> Floats:
+        return self.external - self.liquid
+
+    @property
+    def debt(self) -> Floats:
+        return self.outside_debt + self.owed
+
+    @property
+    def tolerance(self) -> Floats:
+        return TIE * self.total_assets
+
+
+def balance_sheet(system: System, model: str, needs_liquid: bool = False) -> BalanceSheet:
+    capital = capital_of(system, model)
+    known = ~np.isnan(capital)
+    total = np.where(known, system.require("total_assets", model, known), 0)
+    liquid = np.where(known, system.require("liquid_assets", model, known), 0) if needs_liquid else 0 * total
+    claims, owed = system.network.claims + np.nan_to_num(system.column("riskless_claims")), system.network.owed
+    capital = np.nan_to_num(capital)
+    external, outside_debt = known * (total - claims), known * (total - capital - owed)
+    for rest, parts in (
+        (external - liquid, "claims and liquid assets" if needs_liquid else "claims"),
+        (outside_debt, "capital and interbank debts"),
+    ):
+        refuse(system, rest < -ROUNDING * total, f"The {parts} exceed total_assets", "Correct their figures or units.")
+    external = external.clip(0)
+    return BalanceSheet(known, capital, total, claims, owed, external, liquid.clip(0, external), outside_debt.clip(0))
+
+
+def refuse(system: System, wrong: Flags, cause: str, fix: str) -> None:
+    if wrong.any():
+        raise InputError(f"{cause} for {system.who(wrong)}", fix)

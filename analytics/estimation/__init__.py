@@ -1,0 +1,1 @@
+"""Estimates of the exposure matrix from each institution's totals."""

@@ -1,0 +1,121 @@
+"""The tables and headline figures shared by the models in which institutions fail round by round."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from knockon.analytics.cases import SHOCK_ALONE, Cases
+from knockon.model.arrays import Floats, Ints, add_up
+from knockon.model.errors import InputError, counted
+from knockon.model.system import System
+from knockon.model.wording import percent
+
+MOST_FAILURES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Failures:
+    """Every failure of every case, round 0 included, ordered by case."""
+
+    case: Ints
+    institution: Ints
+    round: Ints
+
+    def rounds_in(self, case: int, size: int) -> Ints:
+        start, stop = np.searchsorted(self.case, [case, case + 1])
+        failed_in = np.full(size, -1)
+        failed_in[self.institution[start:stop]] = self.round[start:stop]
+        return failed_in
+
+
+def check_failure_count(count: int) -> None:
+    if count > MOST_FAILURES:
+        raise InputError(
+            f"The triggers cause more than {MOST_FAILURES:,} failures in all, the limit for one run",
+            "Choose triggers with --trigger, or consolidate the system.",
+        )
+
+
+def failure_tables(system: System, cases: Cases, failures: Failures, shares: Floats) -> dict[str, pd.DataFrame]:
+    labels = pd.Index(cases.labels, dtype="str")
+    knock_on = np.flatnonzero(failures.round > 0)
+    knock_on = knock_on[np.lexsort([failures.institution[knock_on], failures.round[knock_on], failures.case[knock_on]])]
+    case, who, when = failures.case[knock_on], failures.institution[knock_on], failures.round[knock_on]
+    rounds = np.zeros(len(cases), np.int64)
+    np.maximum.at(rounds, case, when)
+    triggers = {
+        "trigger": labels,
+        "failures": np.bincount(case, minlength=len(cases)),
+        "rounds": rounds,
+        "assets_affected": add_up(case, shares[who], len(cases)) + 0 * shares.sum(),
+        "assets_failed": add_up(failures.case, shares[failures.institution], len(cases)) + 0 * shares.sum(),
+    }
+    return {
+        "triggers": pd.DataFrame(triggers),
+        "failures": pd.DataFrame({"trigger": labels[case], "id": system.ids[who], "round": when}),
+    }
+
+
+def failure_summary(system: System, triggers: pd.DataFrame) -> dict[str, Any]:
+    """A row of Wells's Table B. The worst case is the one that affects most assets."""
+    spread = triggers[triggers["failures"] > 0]
+    known = triggers["assets_affected"].notna().all()
+    worst = worst_case(triggers)
+    return {
+        "triggers": len(triggers),
+        "cases_of_contagion": len(spread),
+        "median_assets_affected": (float(spread["assets_affected"].median()) if len(spread) else 0.0)
+        if known
+        else None,
+        "worst_assets_affected": float(worst["assets_affected"]) if known else None,
+        "worst_trigger": worst["trigger"] if len(spread) else None,
+        "worst_failures": int(worst["failures"]),
+        "most_failures": int(triggers["failures"].max()),
+        "failures": int(triggers["failures"].sum()),
+        "assets_failed": float(triggers["assets_failed"].max()) if known else None,
+        "without_capital": int(np.isnan(system.column("capital")).sum()),
+    }
+
+
+def worst_case(triggers: pd.DataFrame) -> pd.Series:
+    keys = [name for name in ("assets_affected", "failures", "loss") if name in triggers]
+    return triggers.sort_values(keys, ascending=False, kind="stable").iloc[0]
+
+
+def case_name(system: System, label: str) -> str:
+    """A case as the subject of a sentence."""
+    if label in system.ids:
+        return f"the failure of {system.names[label]}"
+    if label == SHOCK_ALONE:
+        return "the shock"
+    return "the joint failure of " + " and ".join(system.names.get(key, key) for key in label.split("+"))
+
+
+def failure_findings(system: System, triggers: pd.DataFrame, before: int = 0) -> list[str]:
+    findings = (
+        [f"{counted(before, 'institution')} cannot absorb the shock itself, before any contagion."] if before else []
+    )
+    worst, spread = worst_case(triggers), int((triggers["failures"] > 0).sum())
+    if len(triggers) > 1:
+        findings.append(f"{spread:,} of {len(triggers):,} single failures bring down at least one other institution.")
+    if spread:
+        share = "" if pd.isna(worst["assets_affected"]) else f", with {percent(worst['assets_affected'])} of assets"
+        findings.append(
+            f"{'In the worst case, ' if len(triggers) > 1 else 'Through contagion, '}{case_name(system, worst['trigger'])} "
+            f"brings down {counted(worst['failures'], 'institution')} in {counted(worst['rounds'], 'round')}{share}."
+        )
+    elif len(triggers) == 1:
+        findings.append(f"No knock-on failure follows {case_name(system, worst['trigger'])}.")
+    return findings
+
+
+def single_case(system: System, cases: Cases, failed_in: Ints, shares: Floats) -> tuple[dict[str, Any], list[str]]:
+    """The summary and findings of a model that runs one case."""
+    failed = np.flatnonzero(failed_in >= 0)
+    row = failure_tables(system, cases, Failures(0 * failed, failed, failed_in[failed]), shares)["triggers"]
+    before = int((failed_in == 0).sum()) - cases.triggers.size
+    summary = {name: row[name].tolist()[0] for name in ("failures", "rounds", "assets_affected", "assets_failed")}
+    summary |= {"shock_failures": before, "without_capital": int(np.isnan(system.column("capital")).sum())}
+    return summary, failure_findings(system, row, before)

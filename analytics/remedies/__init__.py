@@ -1,0 +1,1 @@
+"""The least capital, cuts or liquidity that stop contagion."""

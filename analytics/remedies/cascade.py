@@ -1,0 +1,98 @@
+"""Remedies for the default cascade, in which more capital or a deeper cut provably never hurts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from knockon.analytics.cascade import Cascade, CascadeParameters
+from knockon.analytics.cases import case_notes, cases_of
+from knockon.analytics.registry import Model
+from knockon.analytics.remedies.problem import Contagion, Cuts, Protection
+from knockon.analytics.remedies.search import remedy
+from knockon.model.arrays import Flags, Floats, Ints, add_up
+from knockon.model.result import Result
+from knockon.model.system import System
+
+
+@dataclass(frozen=True)
+class CascadeRemedyParameters(Protection, CascadeParameters):
+    pass
+
+
+class CascadeContagion(Contagion):
+    monotone = True
+
+    def __init__(self, system: System, parameters: CascadeRemedyParameters) -> None:
+        self.engine, self.weighted_assets = Cascade(system, parameters), system.column("risk_weighted_assets")
+        super().__init__(system, cases_of(system, parameters), parameters.protect, self.engine.fallen)
+
+    def run(self, case: int, extra: Floats | float = 0.0, kept: Floats | None = None) -> tuple[Ints, float]:
+        failures, by_case, _ = self.engine.run(self.cases.triggers[case : case + 1], extra, kept)
+        return failures.rounds_in(0, self.system.size), float(by_case[0, 0])
+
+    def needs(self, case: int, saved: Flags) -> Floats:
+        failed_in, _ = self.run(case, np.where(saved, np.inf, 0))
+        hit = self.network.claims_on(np.flatnonzero(failed_in >= 0))
+        gap = (
+            self.engine.lgd * add_up(self.network.lender[hit], self.network.amount[hit], saved.size)
+            - self.engine.buffer
+        )
+        return np.where(saved & (failed_in < 0) & (gap > self.engine.tolerance), gap, 0)
+
+    def suspects(self, case: int, kept: Floats | None) -> Ints:
+        """Just enough exposures to bring down the first victim. While they all stand, it falls."""
+        failed_in, _ = self.run(case, kept=kept)
+        network, engine = self.network, self.engine
+        loss = engine.lgd * network.amount * (1 if kept is None else kept)
+        victims = np.flatnonzero((failed_in > 0) & self.protected)
+        queue, witness = [int(victims[failed_in[victims].argmin()])], []
+        for bank in queue:
+            claims = network.claims_of(np.array([bank]))
+            rounds = failed_in[network.borrower[claims]]
+            claims = claims[(rounds >= 0) & (rounds < failed_in[bank])]
+            claims = claims[np.argsort(-loss[claims], kind="stable")]
+            enough = claims[
+                : np.searchsorted(np.cumsum(loss[claims]), engine.buffer[bank] + engine.tolerance[bank], "right") + 1
+            ]
+            witness += list(enough)
+            queue += [other for other in network.borrower[enough] if failed_in[other] > 0 and other not in queue]
+        return np.array(witness, np.int64)
+
+    def least_cuts(self) -> Cuts | None:
+        """If nobody may fail, only the first round matters, and the least total cut is a linear programme."""
+        from scipy.optimize import linprog
+        from scipy.sparse import csr_array
+
+        if not self.everyone:
+            return None
+        network, engine = self.network, self.engine
+        rows, entries, excess = [], [], list[float]()
+        for case in self.failing:
+            need = self.needs(case, self.protected)
+            hit = network.claims_on(np.union1d(self.cases.triggers[case], engine.fallen))
+            hit = hit[need[network.lender[hit]] > 0]
+            victims, row = np.unique(network.lender[hit], return_inverse=True)
+            rows.append(len(excess) + row)
+            entries.append(hit)
+            excess += list(need[victims])
+        row, entry = np.concatenate(rows), np.concatenate(entries)
+        ends = np.sort([network.lender[entry], network.borrower[entry]], axis=0).T
+        unique, column = np.unique(ends, axis=0, return_inverse=True)
+        pairs = [(int(first), int(second)) for first, second in unique]
+        size = np.append(network.amount, 0)[self.entries(pairs)].sum(axis=1)
+        relief = csr_array((engine.lgd * network.amount[entry] / np.array(excess)[row], (row, column.ravel())))
+        solved = linprog(size / size.max(), A_ub=-relief, b_ub=-np.ones(len(excess)), bounds=(0, 1))
+        if not solved.success:
+            return None
+        # The solver meets its constraints to about 1e-7, and a remedy must meet them outright.
+        shares = (solved.x * (1 + 1e-10) / min(1.0, (relief @ solved.x).min())).clip(0, 1)
+        cuts = {pair: float(share) for pair, share in zip(pairs, shares, strict=True) if share > 0}
+        return cuts if self.works(cuts) else None
+
+
+def remedy_cascade(system: System, parameters: CascadeRemedyParameters) -> Result:
+    """The least extra capital, and the least cuts in exposures, that stop a cascade's knock-on failures."""
+    return remedy("remedy-cascade", CascadeContagion(system, parameters), case_notes(system, parameters))
+
+
+MODEL = Model(CascadeRemedyParameters, remedy_cascade, "extra_capital", "--trigger SF01", "cascade")

@@ -1,0 +1,150 @@
+"""Reverse stress tests: the smallest common shock, or the fewest joint failures, that brings down a share of the system."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from knockon.analytics.cases import EachStress, Stress, shock_column
+from knockon.analytics.registry import find_model
+from knockon.analytics.remedies.problem import least
+from knockon.model.errors import InputError, counted, listing
+from knockon.model.parameters import Parameters, option
+from knockon.model.progress import track
+from knockon.model.result import Chart, Result
+from knockon.model.system import System
+from knockon.model.wording import figure, percent
+
+REVERSIBLE = ("cascade", "debtrank", "clearing", "fire-sale", "funding")
+EXHAUSTIVE_RUNS = 2500
+SHORTLIST = 15
+MOST_TRIGGERS = 50
+
+
+@dataclass(frozen=True)
+class ReverseParameters(Parameters):
+    share: float = option(0.25, "The share of the system's assets that must fail, triggers included.", above=0, high=1)
+    by: str = option("shock", "Search for a common shock or for joint failures.", choices=("shock", "failures"))
+    shock_base: str = option(
+        "total_assets", "The column of which the common shock takes the same share.", metavar="COLUMN"
+    )
+
+
+def reverse(name: str, system: System, parameters: Parameters, target: ReverseParameters) -> Result:
+    if name not in REVERSIBLE or not isinstance(parameters, Stress):
+        raise InputError(f"{name} takes no shock or trigger to search over", f"Choose from: {listing(REVERSIBLE)}.")
+    if isinstance(parameters, EachStress) and parameters.each:
+        raise InputError("--each does not go with reverse", "Leave it out.")
+    has_capital = ~np.isnan(system.column("capital"))
+    system.require("total_assets", "reverse", has_capital)
+    search = _by_shock if target.by == "shock" else _by_failures
+    found, summary, tables, findings, charts = search(name, system, parameters, target)
+    result = find_model(name).run(system, found)
+    return replace(
+        result,
+        parameters=parameters.describe() | target.describe(),
+        summary=summary | {"assets_failed": result.summary["assets_failed"]},
+        tables=tables | dict(result.tables),
+        findings=(*findings, *result.findings),
+        charts=(*charts, *result.charts),
+    )
+
+
+Found = tuple[Stress, dict[str, object], dict[str, pd.DataFrame], list[str], list[Chart]]
+
+
+def _failed(name: str, system: System, parameters: Stress) -> float:
+    return find_model(name).solve(system, parameters).summary["assets_failed"]
+
+
+def _by_shock(name: str, system: System, parameters: Stress, target: ReverseParameters) -> Found:
+    has_capital = ~np.isnan(system.column("capital"))
+    base = np.nan_to_num(system.require(target.shock_base, "--shock-base", has_capital)).clip(0) * has_capital
+    given = {
+        column: shock_column(system, parameters.shock, column) for column in ("loss", "market_loss_rate", "outflow")
+    }
+    # Past the size that wipes out every bank's capital, a larger shock has nothing more to show.
+    wipe_out = (
+        (system.column("capital") + np.nan_to_num(system.column("net_income")).clip(0) - given["loss"])[base > 0]
+        / base[base > 0]
+    ).max(initial=0)
+    room = np.full(system.size, np.inf)
+    if name in ("clearing", "fire-sale"):
+        held = system.network.claims + np.nan_to_num(system.column("riskless_claims"))
+        room = np.nan_to_num(
+            system.column("total_assets") - held - (system.column("liquid_assets") if name == "fire-sale" else 0)
+        ).clip(0)
+    curve = {}
+
+    def stressed(size: float) -> Stress:
+        return replace(
+            parameters,
+            shock=pd.DataFrame({"id": system.ids, **given, "loss": np.minimum(given["loss"] + size * base, room)}),
+        )
+
+    def enough(size: float) -> bool:
+        curve[size] = _failed(name, system, stressed(size))
+        return curve[size] >= target.share - 1e-12
+
+    size, steady = least(enough, 1.01 * wipe_out, monotone=False)
+    if size is None:
+        cause = (
+            f"No common shock brings down {percent(target.share)} of assets; the most is {percent(max(curve.values()))}"
+        )
+        raise InputError(cause, "Lower --share, or choose another --shock-base.")
+    findings = [
+        f"A loss of {100 * size:.4g}% of {target.shock_base} at every institution "
+        f"({figure(size * base.sum())} in all) is the "
+        f"smallest that brings down {percent(target.share)} of the system's assets.",
+        *([] if steady else ["Some larger shocks bring down less, so see the curve."]),
+    ]
+    table = pd.DataFrame(sorted(curve.items()), columns=["shock", "assets_failed"])
+    chart = Chart("line", "curve", "shock", ("assets_failed",), "Assets that fail, as the common shock grows")
+    return stressed(size), {"shock": size, "shock_total": size * base.sum()}, {"curve": table}, findings, [chart]
+
+
+def _by_failures(name: str, system: System, parameters: Stress, target: ReverseParameters) -> Found:
+    """All sets of one size are tried while they are few. After that, the best set grows by the best of a shortlist."""
+    if parameters.trigger:
+        raise InputError("--trigger does not go with --by failures, which searches for the triggers", "Leave it out.")
+
+    def harm(ids: tuple[str, ...]) -> float:
+        return _failed(name, system, replace(parameters, trigger=ids))
+
+    alone = {key: harm((key,)) for key in track(system.ids, "Single failures", system.size)}
+    ranked = sorted(alone, key=lambda key: -alone[key])
+    best, steps, ruled_out = (ranked[0],), [(1, ranked[0], alone[ranked[0]])], 0
+    while steps[-1][2] < target.share - 1e-12:
+        if len(best) == min(system.size, MOST_TRIGGERS):
+            raise InputError(
+                f"Even {len(best)} joint failures bring down only {percent(steps[-1][2])} of assets", "Lower --share."
+            )
+        ruled_out = len(best) if len(best) == 1 or math.comb(system.size, len(best)) <= EXHAUSTIVE_RUNS else ruled_out
+        if math.comb(system.size, len(best) + 1) <= EXHAUSTIVE_RUNS:
+            sets = list(combinations(system.ids, len(best) + 1))
+        else:
+            outcomes = find_model(name).solve(system, replace(parameters, trigger=best)).trace.outcomes
+            down = set(outcomes["id"][outcomes["failed"]])
+            sets = [
+                (*best, key)
+                for key in sorted((key for key in ranked if key not in best), key=down.__contains__)[:SHORTLIST]
+            ]
+        harms = [harm(ids) for ids in track(sets, f"Sets of {len(best) + 1}", len(sets))]
+        best = sets[int(np.argmax(harms))]
+        steps.append((len(best), "+".join(best), max(harms)))
+    proven = ruled_out >= len(best) - 1
+    finding = (
+        f"{counted(len(best), 'failure')} ({listing(system.names[list(best)], 5)}) can bring down "
+        f"{percent(target.share)} of the system's "
+        f"assets. {'No fewer can.' if proven else f'It is proven only that {ruled_out} cannot.'}"
+    )
+    summary = {"joint_failures": len(best), "trigger": "+".join(best), "proven_fewest": proven}
+    return (
+        replace(parameters, trigger=best),
+        summary,
+        {"search": pd.DataFrame(steps, columns=["size", "trigger", "assets_failed"])},
+        [finding],
+        [],
+    )

@@ -1,0 +1,1 @@
+"""Everything Neo4j: the local server, the store and the query library."""

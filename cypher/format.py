@@ -1,0 +1,67 @@
+"""The version of the stored format, and the path from each older one to this one."""
+
+import time
+from collections.abc import Callable
+
+import neo4j
+
+from knockon.cypher.database import PREFIX, Database
+from knockon.model.errors import KnockonError
+
+FORMAT = 1
+
+# MIGRATIONS[n] takes format n to n + 1. It runs under the write lock, in the transaction that raises the
+# stored number, so it is done whole or not at all.
+MIGRATIONS: dict[int, Callable[[neo4j.Transaction], None]] = {}
+
+_SCHEMA = (
+    "CREATE CONSTRAINT knockon_store IF NOT EXISTS FOR (n:KnockonStore) REQUIRE n.id IS UNIQUE",
+    *(
+        f"CREATE INDEX knockon_{label.lower()}_{'_'.join(keys)} IF NOT EXISTS FOR (n:{label}) ON "
+        f"({', '.join('n.' + key for key in keys)})"
+        for label, *keys in (
+            ("Snapshot", "name"),
+            ("Run", "id"),
+            ("Institution", "snapshot"),
+            ("Institution", "snapshot", "id"),
+            ("Sector", "snapshot"),
+            ("AssetClass", "snapshot"),
+            ("LadderSide", "snapshot"),
+        )
+    ),
+)
+
+
+def stored_format(database: Database) -> int | None:
+    """None for a database that knockon has not written to."""
+    rows = database.rows("MATCH (store:KnockonStore) RETURN store.format AS format")
+    return rows[0]["format"] if rows else None
+
+
+def refuse_newer(found: int, what: str = "database") -> None:
+    if found > FORMAT:
+        raise KnockonError(
+            f"This {what} has format {found}, newer than this knockon's {FORMAT}. It was left untouched: "
+            "upgrade knockon."
+        )
+
+
+def create_schema(database: Database) -> None:
+    statements = [*_SCHEMA, "MERGE (store:KnockonStore {id: 1}) ON CREATE SET store.format = $format"]
+    for statement in statements:
+        for attempts_left in range(10, -1, -1):
+            try:
+                with database.session(write=True) as session:
+                    session.run(PREFIX + statement, format=FORMAT).consume()
+                break
+            except KnockonError:  # another command may be creating the same thing
+                if not attempts_left:
+                    raise
+                time.sleep(0.3)
+
+
+def migrate(transaction: neo4j.Transaction, found: int) -> None:
+    refuse_newer(found)
+    for version in range(found, FORMAT):
+        MIGRATIONS[version](transaction)
+        transaction.run(PREFIX + "MATCH (store:KnockonStore) SET store.format = $format", format=version + 1).consume()

@@ -1,0 +1,8 @@
+// Purpose: Who fails after each trigger, round by round.
+// Parameter trigger (text): Just this trigger.
+// Parameter limit (int 1 to 1000000, default 100): The most rows.
+MATCH (:Run {id: $run})-[outcome:OUTCOME {failed: true}]->(bank:Institution {snapshot: $snapshot})
+WHERE outcome.round > 0 AND ($trigger IS NULL OR outcome.trigger = $trigger)
+RETURN outcome.trigger AS trigger, outcome.round AS round, bank.id AS id, bank.name AS name,
+       outcome.loss AS loss, bank.capital AS capital
+ORDER BY trigger, round, id LIMIT $limit

@@ -1,0 +1,20 @@
+// Purpose: The exposures and other channels that caused most failures and carried most loss.
+// Parameter by_loss (flag, default false): Rank by loss alone, not by failures first.
+// Parameter limit (int 1 to 5000, default 20): The most rows.
+MATCH (source:Institution {snapshot: $snapshot})-[carried:CARRIED {run: $run}]->(target:Institution)
+WITH source, target, carried,
+     CASE carried.channel WHEN 'credit' THEN [target, source]
+                          WHEN 'funding' THEN [source, target]
+                          WHEN 'hoarding' THEN [source, target] END AS ends
+ORDER BY CASE WHEN $by_loss THEN 0 ELSE carried.failures END DESC, carried.loss DESC, source.id, target.id
+LIMIT $limit
+WITH source, target, carried, ends[0] AS lender, ends[1] AS borrower
+CALL (lender, borrower) {
+  OPTIONAL MATCH (lender)-[claim:EXPOSED_TO]->(borrower)
+  RETURN min(claim.origin) AS origin  // estimated, if any of the pair's rows is
+}
+RETURN lender.id AS lender, borrower.id AS borrower, carried.channel AS channel,
+       carried.failures AS failures, carried.loss AS loss,
+       source.name AS from, target.name AS to, source.id AS source, target.id AS target,
+       origin
+ORDER BY CASE WHEN $by_loss THEN 0 ELSE failures END DESC, loss DESC, source, target

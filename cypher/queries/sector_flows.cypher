@@ -1,0 +1,5 @@
+// Purpose: How much each sector has lent to each other sector.
+MATCH (lender:Institution {snapshot: $snapshot})-[claim:EXPOSED_TO]->(borrower:Institution)
+RETURN lender.sector AS lender_sector, borrower.sector AS borrower_sector, sum(claim.amount) AS amount,
+       count(claim) AS exposures, sum(CASE claim.origin WHEN 'estimated' THEN claim.amount ELSE 0.0 END) AS estimated
+ORDER BY amount DESC, lender_sector, borrower_sector

@@ -1,0 +1,188 @@
+"""A `Result` in the graph, with all that it takes to repeat it, and back."""
+
+import json
+import secrets
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from knockon.cypher import blobs
+from knockon.cypher.cleanup import clear_pending, tidy_writing
+from knockon.cypher.database import Database
+from knockon.cypher.properties import write_properties
+from knockon.cypher.snapshots import OURS, snapshot_facts
+from knockon.cypher.writing import Writer, check_format
+from knockon.model.errors import InputError, listing
+from knockon.model.recipe import Recipe
+from knockon.model.result import Chart, Result, Trace, plain
+from knockon.model.version import VERSION
+
+MOST_CHANNELS = 5000
+
+
+def write_run(database: Database, snapshot: str, result: Result, recipe: Recipe) -> str:
+    run, trace = f"{recipe.model}-{secrets.token_hex(4)}", result.trace
+    layers = list(recipe.subgraph.get("layer", ()))
+    facts = {
+        "id": run,
+        "model": recipe.model,
+        "action": recipe.action,
+        "prefix": recipe.prefix,
+        "seed": recipe.parameters.get("seed", recipe.options.get("seed")),
+        "version": VERSION,
+        "layers": layers,
+        "threshold": trace.threshold,
+        "traced": not trace.outcomes.empty,
+        "notes": list(result.notes),
+        "findings": list(result.findings),
+        "parameters": json.dumps(plain(result.parameters)),
+        "summary": json.dumps(plain(result.summary)),
+        "charts": json.dumps(plain([asdict(chart) for chart in result.charts])),
+        "recipe": json.dumps(
+            plain({"parameters": recipe.parameters, "options": recipe.options, "subgraph": recipe.subgraph})
+        ),
+    }
+    groups = {"table": result.tables, "trace": trace.frames, "input": recipe.inputs}
+    with tidy_writing(database) as writer:
+        created = writer.run(
+            f"MATCH (snapshot:Snapshot {{name: $snapshot}}) WHERE {OURS} CREATE (run:KnockonPending "
+            "$facts)-[:ON]->(snapshot) RETURN elementId(run)",
+            snapshot=snapshot,
+            facts=facts,
+        )
+        if not created:
+            raise InputError(f"The snapshot {snapshot!r} was deleted during the run", "Import it again.")
+        key = created[0][0]
+        blobs.write_frames(
+            writer,
+            key,
+            {f"{group}:{name}": frame for group, frames in groups.items() for name, frame in frames.items()},
+        )
+        _write_trace(writer, snapshot, run, key, trace)
+        if recipe.prefix:
+            write_properties(writer, snapshot, recipe.prefix, trace.institutions, trace.exposures, layers)
+        writer.run(
+            "MATCH (run)-[:ON]->(snapshot) WHERE elementId(run) = $key SET snapshot.last_run = "
+            "coalesce(snapshot.last_run, 0) + 1 "
+            "SET run:Run, run.complete = true, run.sequence = snapshot.last_run, "
+            "run.created = toString(datetime()) REMOVE run:KnockonPending",
+            key=key,
+        )
+    return run
+
+
+def _write_trace(writer: Writer, snapshot: str, run: str, key: str, trace: Trace) -> None:
+    banks = writer.run(
+        "MATCH (bank:Institution {snapshot: $snapshot}) RETURN bank.id, elementId(bank)", snapshot=snapshot
+    )
+    ids, nodes = pd.Index([row[0] for row in banks], dtype="str"), [*(row[1] for row in banks), key]
+
+    def at(column: pd.Series) -> np.ndarray:
+        found = ids.get_indexer(column)
+        if (found < 0).any():
+            raise InputError(
+                f"{listing(column[found < 0].unique())} is no longer in the snapshot {snapshot!r}", "Run it again."
+            )
+        return found
+
+    for kind, frame in (("OUTCOME", trace.outcomes), ("TOTALS", trace.institutions)):
+        if len(frame):
+            writer.relate(kind, nodes, np.full(len(frame), len(ids)), at(frame["id"]), frame.drop(columns="id"))
+    channels = trace.channels
+    if len(channels) > MOST_CHANNELS:
+        ranked = (channels.nlargest(MOST_CHANNELS, keys).index for keys in (["loss"], ["failures", "loss"]))
+        channels = channels.loc[pd.Index.union(*ranked)]
+    for kind, frame in (("TRANSMITTED", trace.transmissions), ("CARRIED", channels)):
+        if len(frame):
+            frame = frame.dropna(subset="source")
+            frame = frame.assign(points=frame["points"].where(frame["points"] != 0)) if "points" in frame else frame
+            writer.relate(
+                kind,
+                nodes,
+                at(frame["source"]),
+                at(frame["target"]),
+                frame.drop(columns=["source", "target"]).assign(run=run),
+            )
+
+
+def list_runs(database: Database, snapshot: str | None = None) -> pd.DataFrame:
+    check_format(database)
+    if snapshot is not None:
+        snapshot_facts(database, snapshot)
+    rows = database.rows(
+        f"MATCH (run:Run)-[:ON]->(snapshot:Snapshot{'' if snapshot is None else ' {name: $snapshot}'}) WHERE {OURS} "
+        "RETURN run.id AS id, run.model AS model, run.action AS action, snapshot.name AS snapshot, "
+        "left(run.created, 19) AS created, run.findings[0] AS finding ORDER BY datetime(run.created)",
+        snapshot=snapshot,
+    )
+    return pd.DataFrame(rows, columns=["id", "model", "action", "snapshot", "created", "finding"])
+
+
+def run_facts(database: Database, run: str) -> dict[str, Any]:
+    """A run by its id, the start of its id, or `latest`."""
+    check_format(database)
+    found = "" if run == "latest" else "run.id STARTS WITH $run AND "
+    rows = database.rows(
+        f"MATCH (run:Run)-[:ON]->(snapshot:Snapshot) WHERE {found}{OURS} WITH run, "
+        "snapshot ORDER BY datetime(run.created) DESC LIMIT 5 "
+        "RETURN run {.*, key: elementId(run), snapshot: snapshot.name} AS facts",
+        run=run,
+    )
+    if not rows or not run:
+        raise InputError(f"There is no run {run!r}", "`knockon runs list` shows them.")
+    if len(rows) > 1 and run != "latest":
+        raise InputError(
+            f"Several runs start with {run!r}: {listing(row['facts']['id'] for row in rows)}", "Give the whole id."
+        )
+    return rows[0]["facts"]
+
+
+def latest_traced(database: Database, snapshot: str, model: str | None) -> dict[str, Any]:
+    rows = database.rows(
+        "MATCH (run:Run {traced: true})-[:ON]->(:Snapshot {name: "
+        "$snapshot}) WHERE $model IS NULL OR run.model = $model "
+        "RETURN run.id AS id ORDER BY run.sequence DESC LIMIT 1",
+        snapshot=snapshot,
+        model=model,
+    )
+    if not rows:
+        raise InputError(
+            f"The snapshot {snapshot!r} has no {model or 'contagion'} run",
+            f"Start one: knockon run {model or 'cascade'} --snapshot NAME",
+        )
+    return run_facts(database, rows[0]["id"])
+
+
+def read_run(database: Database, run: str) -> tuple[Result, Recipe]:
+    facts = run_facts(database, run)
+
+    def frames(prefix: str) -> dict[str, pd.DataFrame]:
+        return blobs.frames_from(database.rows(blobs.READ, owner=facts["key"], prefix=prefix), prefix)
+
+    charts = (
+        Chart(**{name: tuple(value) if isinstance(value, list) else value for name, value in chart.items()})
+        for chart in json.loads(facts["charts"])
+    )
+    result = Result(
+        facts["model"],
+        json.loads(facts["parameters"]),
+        json.loads(facts["summary"]),
+        frames("table:"),
+        tuple(facts["notes"]),
+        tuple(facts["findings"]),
+        tuple(charts),
+        lambda: Trace(**frames("trace:"), threshold=facts["threshold"]),
+        facts["id"],
+        facts["snapshot"],
+    )
+    return result, Recipe(facts["action"], facts["model"], **json.loads(facts["recipe"]), inputs=frames("input:"))
+
+
+def delete_run(database: Database, run: str) -> str:
+    facts = run_facts(database, run)
+    with tidy_writing(database) as writer:
+        writer.run("MATCH (run:Run {id: $id}) REMOVE run:Run SET run:KnockonPending", id=facts["id"])
+        clear_pending(writer)
+    return facts["id"]

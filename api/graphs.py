@@ -1,0 +1,46 @@
+"""A system as a networkx graph, and back."""
+
+from typing import Any
+
+import networkx as nx
+import pandas as pd
+
+from knockon.model import schema
+from knockon.model.errors import InputError
+from knockon.model.result import filled_rows
+from knockon.model.system import System
+
+_FACTS = ("date", "currency", "unit", "basis")
+
+
+def to_networkx(system: System) -> nx.MultiDiGraph:
+    """An edge for each row of the exposures, from lender to borrower. The other tables ride on `graph.graph`."""
+    graph = nx.MultiDiGraph(
+        **{name: value for name in _FACTS if (value := getattr(system, name))}, notes=list(system.notes)
+    )
+    graph.graph |= {
+        table.name: system.tables[table.name] for table in schema.SIDE_TABLES if len(system.tables[table.name])
+    }
+    graph.add_nodes_from((row.pop("id"), row) for row in filled_rows(system.institutions))
+    graph.add_edges_from((row.pop("lender"), row.pop("borrower"), row) for row in filled_rows(system.exposures))
+    return graph
+
+
+def graph_tables(graph: nx.DiGraph) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """The input tables in a directed graph, whose edges carry `amount` or `weight`; and its date, currency and so on."""
+    if not graph.is_directed():
+        raise InputError(
+            "The graph is not directed, so lenders cannot be told from borrowers", "Give a DiGraph or MultiDiGraph."
+        )
+    tables = {"institutions": pd.DataFrame([{**values, "id": str(node)} for node, values in graph.nodes(data=True)])}
+    if graph.number_of_edges():
+        tables["exposures"] = pd.DataFrame(
+            [
+                {**values, "lender": str(lender), "borrower": str(borrower)}
+                for lender, borrower, values in graph.edges(data=True)
+            ]
+        )
+    tables |= {table.name: graph.graph[table.name] for table in schema.SIDE_TABLES if table.name in graph.graph}
+    return tables, {name: graph.graph[name] for name in _FACTS if name in graph.graph} | {
+        "notes": tuple(graph.graph.get("notes", ()))
+    }

@@ -1,0 +1,1 @@
+"""The `knockon` command. Each command mirrors a method of `Workspace`."""

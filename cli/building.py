@@ -1,0 +1,184 @@
+"""Commands built from declared options, so that a model, importer or query needs no code here."""
+
+import json
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from knockon.catalogue import Reading, Source
+from knockon.model.errors import InputError
+from knockon.model.parameters import Option
+from knockon.model.result import Result
+from knockon.reports import terminal
+from knockon.reports.files import check_plot, write_tables
+from knockon.workspace import Workspace
+
+Action = Callable[..., Result | None]
+_WORKSPACE = ("threads", "workers", "scheduler", *Reading.options())
+
+
+def flag(*names: str, help: str, **settings: Any) -> click.Option:
+    return click.Option(names, help=help, **settings)
+
+
+def switch(*names: str, help: str) -> click.Option:
+    return flag(*names, help=help, is_flag=True)
+
+
+def argument(name: str, **settings: Any) -> click.Argument:
+    return click.Argument([name], **settings)
+
+
+def declared(options: Mapping[str, Option], leave_out: Iterable[str] = ()) -> list[click.Parameter]:
+    return [_option(option) for name, option in options.items() if name not in leave_out]
+
+
+def _option(option: Option) -> click.Option:
+    if option.type is bool:
+        on = option.default is True
+        return flag(
+            f"{option.flag}/--no-{option.flag[2:]}" if on else option.flag,
+            help=option.help + " [default: on]" * on,
+            is_flag=True,
+        )
+    default = option.preset or option.default
+    help = option.help + ("" if default in (None, ()) else f" [default: {default}]")
+    # Values stay text, so that the parameter class checks them and words the error in the same way for Python.
+    kind = (
+        click.Choice(option.choices)
+        if option.choices
+        else click.Path()
+        if option.from_file or option.metavar == "DIR"
+        else str
+    )
+    metavar = option.metavar or ("FILE" if option.from_file else {int: "N", float: "NUMBER"}.get(option.type))
+    return flag(option.flag, help=help, type=kind, multiple=option.many, metavar=metavar)
+
+
+def source(leave_out: Iterable[str] = ()) -> list[click.Parameter]:
+    return [*declared(Source.options(), leave_out), *reading()]
+
+
+def reading() -> list[click.Parameter]:
+    return declared(Reading.options())
+
+
+def computing() -> list[click.Parameter]:
+    return [
+        flag("--threads", type=int, metavar="N", help="Threads on this machine. The default is one for each core."),
+        flag("--workers", type=int, metavar="N", help="Start a local Dask cluster of this many workers."),
+        flag("--scheduler", metavar="ADDRESS", help="Use the Dask cluster with this scheduler."),
+    ]
+
+
+def destination() -> list[click.Parameter]:
+    return [
+        flag("--as", "name", metavar="NAME", help="Store the system as this new snapshot."),
+        flag("--out", type=click.Path(), metavar="DIR", help="Write the system as input tables."),
+        switch("--overwrite", help="Let --out replace tables that are there."),
+    ]
+
+
+def need_destination(options: Mapping[str, Any]) -> None:
+    if "name" not in options and "out" not in options:
+        raise InputError("There is nowhere to put the system", "Give --as NAME or --out DIR.")
+
+
+def output(save: str | None = "--out", plot: bool = False) -> list[click.Parameter]:
+    """`save` is the flag that writes the result's tables."""
+    return [
+        switch("--json", "as_json", help="Print one JSON object, at full precision."),
+        *(
+            [
+                flag(
+                    save,
+                    "save",
+                    type=click.Path(),
+                    metavar="DIR",
+                    help="Write the tables as CSV files, or as FILE.xlsx.",
+                )
+            ]
+            if save
+            else []
+        ),
+        *(
+            [flag("--plot", type=click.Path(), metavar="FILE", help="Draw the charts as .png, .svg or .pdf.")]
+            if plot
+            else []
+        ),
+        flag(
+            "--rows", type=click.IntRange(0), metavar="N", help="Rows to print of each table; 0 is all. [default: 20]"
+        ),
+    ]
+
+
+def pairs(entries: Iterable[str], name: str) -> dict[str, Any]:
+    """KEY=VALUE entries. A value that is JSON keeps its type, and any other is text."""
+    found = {}
+    for entry in entries:
+        key, separator, value = entry.partition("=")
+        if not key or not separator:
+            raise InputError(f"{name} is {entry!r}", "Write it as KEY=VALUE.")
+        try:
+            found[key] = json.loads(value, parse_constant=str)
+        except ValueError:
+            found[key] = value
+    return found
+
+
+def command(
+    name: str, help: str, example: str, parameters: list[click.Parameter], action: Action, rows: int = 20
+) -> click.Command:
+    """`action` gets a workspace and only the options that the user gave. A result that it returns is printed."""
+
+    def callback(**values: Any) -> None:
+        context = click.get_current_context()
+        given = {
+            key: value
+            for key, value in values.items()
+            if context.get_parameter_source(key) is not ParameterSource.DEFAULT
+        }
+        as_json, save, plot, most = (given.pop(key, None) for key in ("as_json", "save", "plot", "rows"))
+        if plot:
+            check_plot(plot)
+        with Workspace(**{key: given.pop(key) for key in _WORKSPACE if key in given}) as workspace:
+            with terminal.progress_bars():
+                result = action(workspace, **given)
+            if result is None:
+                return
+            terminal.show(result, bool(as_json), rows if most is None else most)
+            if save:
+                write_tables(result, save)
+            if plot:
+                workspace.plot(result, plot)
+        if result.summary.get("same") is False:
+            context.exit(1)
+
+    unique = list({parameter.name: parameter for parameter in parameters}.values())
+    return click.Command(name, callback=callback, params=unique, help=help, epilog=f"\b\nExample: knockon {example}")
+
+
+class Family(click.Group):
+    """A group whose commands are built when asked for."""
+
+    def __init__(
+        self, name: str, help: str, example: str, summaries: Mapping[str, str], build: Callable[[str], click.Command]
+    ) -> None:
+        super().__init__(name, help=help, epilog=f"\b\nExample: knockon {example}")
+        self.summaries, self.build = summaries, build
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.summaries)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        return self.build(name) if name in self.summaries else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(self.summaries.items()))
+
+
+def group(name: str, help: str, *commands: click.Command) -> click.Group:
+    return click.Group(name, commands, help=help, epilog=commands[0].epilog)

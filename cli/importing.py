@@ -1,0 +1,102 @@
+"""import."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from knockon import catalogue
+from knockon.cli.building import (
+    Family,
+    argument,
+    command,
+    declared,
+    destination,
+    flag,
+    need_destination,
+    output,
+    reading,
+    switch,
+)
+from knockon.model.errors import InputError
+from knockon.model.result import Result
+from knockon.reports import terminal
+from knockon.reports.files import write_table
+from knockon.workspace import Workspace
+
+_SUMMARIES = {name: str(importer.read.__doc__) for name, importer in catalogue.IMPORTERS.items()}
+
+
+def _build(kind: str) -> click.Command:
+    def action(
+        workspace: Workspace, path: str, dry_run: bool = False, shock_out: str | None = None, **options: Any
+    ) -> Result | None:
+        if dry_run:
+            options = {key: value for key, value in options.items() if key not in ("name", "out")}
+        else:
+            need_destination(options)
+        try:
+            result = workspace.import_returns(kind, path, **options)
+        except InputError as error:
+            if not (dry_run and kind == "tables" and "map" not in options and error.unmapped):
+                raise
+            terminal.say(
+                f"These are not the input tables as they stand ({error.problems[0].cause}). Save and edit this map."
+            )
+            click.echo(workspace.propose_map(path), nl=False)
+            return None
+        if shock_out and not dry_run:
+            if "shock" not in result.tables:
+                raise InputError("These files hold no stress scenario", "Leave out --shock-out.")
+            write_table(result.tables["shock"], Path(shock_out))
+        return replace(result, notes=(*result.notes, "This was a dry run: nothing was written.")) if dry_run else result
+
+    importer = catalogue.IMPORTERS[kind]
+    parameters = [
+        argument("path", type=click.Path()),
+        *destination(),
+        switch(
+            "--dry-run",
+            help="Check and reconcile, but write nothing. For tables that are not recognised, propose a --map.",
+        ),
+        *declared(importer.options.options()),
+        *(
+            [
+                flag(
+                    "--shock-out",
+                    type=click.Path(),
+                    metavar="FILE",
+                    help="Write a stress test's fall in capital as a shock file.",
+                )
+            ]
+            if kind == "eba"
+            else []
+        ),
+        flag(
+            "--with",
+            "others",
+            multiple=True,
+            type=click.Path(),
+            help="Join these input tables too. Repeat it for several.",
+        ),
+        flag("--with-snapshot", "with_snapshots", multiple=True, metavar="NAME", help="Join this snapshot too."),
+        flag(
+            "--previous",
+            metavar="NAME",
+            help="The snapshot to check for jumps against. The default is the last of an earlier date.",
+        ),
+        *declared(catalogue.Joining.options()),
+        *reading(),
+        *output("--reconciliation"),
+    ]
+    return command(kind, _SUMMARIES[kind], f"import {kind} {importer.example}", parameters, action)
+
+
+import_command = Family(
+    "import",
+    "Load supervisory returns. Everything is checked before anything is written.",
+    "import tables returns/ --as q2",
+    _SUMMARIES,
+    _build,
+)

@@ -1,0 +1,104 @@
+"""The entry point: the list of commands, and errors as one line with the right exit status."""
+
+import errno
+import os
+import sys
+from importlib import import_module
+
+import click
+
+from knockon.model.errors import InputError, KnockonError
+from knockon.model.version import VERSION
+from knockon.model.wording import printable
+
+# name: (module, one line of help). Modules load only when their command runs, so that --help is instant.
+COMMANDS = {
+    "demo": ("handover", "Run the main job on an illustrative system."),
+    "example": ("systems", "Write or store a system that ships with knockon."),
+    "import": ("importing", "Load supervisory returns."),
+    "snapshots": ("systems", "List, show, export or delete stored systems."),
+    "estimate": ("systems", "Estimate exposures from each institution's totals."),
+    "consolidate": ("systems", "Add up institutions by sector, group or country."),
+    "run": ("models", "Run a contagion model."),
+    "sweep": ("models", "Run a model over a grid of parameters."),
+    "remedy": ("models", "Find the least capital, cuts or liquidity that stop contagion."),
+    "reverse": ("models", "Find the smallest shock, or fewest failures, that do a given harm."),
+    "calibrate": ("fitting", "Fit a scenario to your own series."),
+    "sectors": ("fitting", "Check declared sectors against share prices."),
+    "preset": ("fitting", "Print a scenario or settings file to edit."),
+    "query": ("questions", "Ask a named query."),
+    "cypher": ("questions", "Ask your own Cypher query."),
+    "explain": ("questions", "Say why an institution failed, or how close it came."),
+    "runs": ("questions", "List, show, compare, replay or delete stored runs."),
+    "report": ("handover", "Write runs as a web page, a workbook or GraphML."),
+    "study": ("handover", "Run a whole exercise from one file."),
+    "db": ("database", "Manage the local Neo4j."),
+    "completion": ("handover", "Print the script for shell completion."),
+}
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        return (
+            getattr(import_module(f"knockon.cli.{COMMANDS[name][0]}"), f"{name}_command") if name in COMMANDS else None
+        )
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, help) for name, (_, help) in COMMANDS.items()])
+
+
+@click.group(
+    cls=Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    epilog="Example: knockon demo",
+)
+@click.version_option(VERSION, prog_name="knockon")
+@click.option("--debug", is_flag=True, help="Show the traceback of an error. It may stand anywhere on the line.")
+def knockon(debug: bool) -> None:
+    """Who falls if this institution falls, which exposures carry the damage, and what would stop it."""
+
+
+def main(arguments: list[str] | None = None) -> int:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        return knockon.main([word for word in arguments if word != "--debug"], "knockon", standalone_mode=False) or 0
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        return _fail("Interrupted. Nothing half-written is kept in the database.", 1)
+    except Exception as error:
+        if "--debug" in arguments:
+            raise
+        return _fail(*_explain(error))
+
+
+def _explain(error: Exception) -> tuple[str, int]:
+    if isinstance(error, KnockonError):
+        return f"Error: {error}", 2 if isinstance(error, InputError) else 1
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        _drop_output()
+        return "Error: the disk is full. Free some space and run the command again.", 1
+    if isinstance(error, OSError) and error.filename:
+        wrong_path = error.errno in (errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.EEXIST)
+        return f"Error: {error.filename}: {error.strerror}. Check the path.", 2 if wrong_path else 1
+    if isinstance(error, MemoryError):
+        return "Error: out of memory. Narrow or consolidate the system, or use fewer scenarios.", 1
+    return f"Error: unexpected {type(error).__name__}: {error}. Run it again with --debug, and report it.", 1
+
+
+def _drop_output() -> None:
+    """If standard output is what is full, Python would complain about it again at exit."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _fail(message: str, status: int) -> int:
+    click.echo(printable(message), err=True)
+    return status

@@ -1,0 +1,47 @@
+"""A result's tables as files."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from knockon.model.csvfile import write_csv
+from knockon.model.errors import InputError
+from knockon.model.result import Result
+
+PICTURES = (".png", ".svg", ".pdf")
+
+
+def check_plot(file: str | Path) -> None:
+    if Path(file).suffix.lower() not in PICTURES:
+        raise InputError(
+            "A chart cannot be saved in this form", f"End the name in one of: {', '.join(PICTURES)}.", file=file
+        )
+
+
+def write_table(frame: pd.DataFrame, file: Path) -> None:
+    file.parent.mkdir(parents=True, exist_ok=True)
+    write_csv(frame, file)
+
+
+def write_tables(result: Result, out: str | Path) -> None:
+    """A workbook, or a folder with a CSV file for each table and the rest in summary.json."""
+    out = Path(out)
+    if out.suffix.lower() == ".xlsx":
+        from knockon.reports.workbook import write_workbook
+
+        write_workbook([result], out)
+        return
+    if (out / "system.toml").exists() or (out / "exposures.csv").exists():
+        # A result has a table called institutions too, which would replace the input of that name.
+        raise InputError("This folder holds input tables", "Write results to another folder.", file=out)
+    if (out / "institutions.csv").exists() and not (out / "summary.json").exists():
+        raise InputError(
+            "This folder holds an institutions.csv that is not a result", "Write results to another folder.", file=out
+        )
+    out.mkdir(parents=True, exist_ok=True)
+    about = {key: value for key, value in replace(result, tables={}).to_dict().items() if key != "tables"}
+    (out / "summary.json").write_text(json.dumps(about, indent=2), "utf-8")
+    for name, frame in result.tables.items():
+        write_table(frame, out / f"{name}.csv")

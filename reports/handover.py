@@ -1,0 +1,52 @@
+"""Choose the form of a report from its file's name."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from knockon.model.errors import InputError
+from knockon.model.result import Result
+from knockon.reports.disclosure import publishable
+
+
+def write_report(results: Sequence[Result], file: Path, publish: bool, title: str | None) -> None:
+    """Each result must carry the system that it ran on."""
+    form, systems = file.suffix.lower(), [result.system for result in results if result.system is not None]
+    if form not in (".html", ".htm", ".xlsx", ".graphml"):
+        raise InputError(
+            "A report cannot be saved in this form", "End the name in .html, .xlsx or .graphml.", file=file
+        )
+    if not systems:
+        raise InputError("There is no run to report", "Name at least one.")
+    units = (
+        " ".join(filter(None, (systems[0].currency, systems[0].unit)))
+        if len({(s.currency, s.unit) for s in systems}) == 1
+        else ""
+    )
+    if publish:
+        if form == ".graphml":
+            raise InputError(
+                "A network shows single institutions, so it cannot be published", "Publish .html or .xlsx."
+            )
+        if any(system.ids.tolist() != systems[0].ids.tolist() for system in systems):
+            raise InputError(
+                "The runs cover different institutions, whose figures could be found by subtraction",
+                "Publish runs on one set of institutions.",
+            )
+        if title and any(
+            name.casefold() in title.casefold() for name in (*systems[0].names, *systems[0].ids) if len(name) > 2
+        ):
+            raise InputError("The title names an institution", "Change it.")
+        results = [publishable(system, result) for system, result in zip(systems, results, strict=True)]
+    file.parent.mkdir(parents=True, exist_ok=True)
+    if form == ".xlsx":
+        from knockon.reports.workbook import write_workbook
+
+        write_workbook(results, file)
+    elif form == ".graphml":
+        from knockon.reports.graphml import write_graphml
+
+        write_graphml(systems[0], results, file)
+    else:
+        from knockon.reports.html import render
+
+        file.write_text(render(results, title or "Contagion report", units, publish), "utf-8")

@@ -28,7 +28,7 @@ ALONE = {
 
 
 def choose_case(trace: Trace, labels: list[str], institution: str, trigger: str | None) -> str:
-    """The case asked for; or else one that the institution fails in, the soonest; or else the one that costs it most."""
+    """The case asked for; or else the one that brings it down soonest; or else the one that costs it most."""
     if trigger is not None:
         if trigger not in labels:
             raise InputError(f"This run has no trigger {trigger!r}", suggestion(trigger, labels))

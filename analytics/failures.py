@@ -103,7 +103,7 @@ def failure_findings(system: System, triggers: pd.DataFrame, before: int = 0) ->
     if spread:
         share = "" if pd.isna(worst["assets_affected"]) else f", with {percent(worst['assets_affected'])} of assets"
         findings.append(
-            f"{'In the worst case, ' if len(triggers) > 1 else 'Through contagion, '}{case_name(system, worst['trigger'])} "
+            f"{'In the worst case' if len(triggers) > 1 else 'By contagion'}, {case_name(system, worst['trigger'])} "
             f"brings down {counted(worst['failures'], 'institution')} in {counted(worst['rounds'], 'round')}{share}."
         )
     elif len(triggers) == 1:

@@ -1,4 +1,4 @@
-"""Reverse stress tests: the smallest common shock, or the fewest joint failures, that brings down a share of the system."""
+"""Reverse stress tests: the smallest common shock, or the fewest joint failures, that do a given harm."""
 
 import math
 from dataclasses import dataclass, replace

@@ -41,12 +41,16 @@ def settle(network: Network, worth: Floats, estate: Floats, passed: Floats, debt
     """The caller adds its tolerance for ties to `worth`."""
     share, shortfall, default_round = np.ones(network.size), np.zeros(network.size), np.full(network.size, -1)
     arrays = network.lender_starts, network.borrower, network.amount, worth, estate, passed, debt
-    while not settle_kernel(*arrays, share, shortfall, default_round, DENSE_UP_TO):
-        _solve_sparse(network, estate, passed, debt, share, np.flatnonzero(default_round >= 0))
+    while not settle_kernel(*arrays, share, shortfall, default_round, True):
+        defaulters = np.flatnonzero(default_round >= 0)
+        if defaulters.size <= DENSE_UP_TO:
+            solve_dense(*arrays[:3], estate, passed, debt, share, default_round)
+        else:
+            _solve_sparse(network, estate, passed, debt, share, defaulters)
     return Settlement(share, shortfall, default_round)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # it allocates nothing, so counts no references
 def settle_kernel(
     starts: Ints,
     borrowers: Ints,
@@ -58,38 +62,37 @@ def settle_kernel(
     share: Floats,
     shortfall: Floats,
     default_round: Ints,
-    dense_up_to: int,
+    solved: bool,
 ) -> bool:
-    """Fill in the last three arrays, going on from their state. False means that the present defaulters are too
-    many for a dense solution: the caller must solve for their shares, and call again.
+    """Fill in the three arrays before `solved`, going on from their state. That says whether the present defaulters'
+    shares are right already. False means that iteration crawls: solve for their shares directly, and call again.
     """
-    size = worth.size
     current = -1
-    for bank in range(size):
+    for bank in range(worth.size):
         current = max(current, default_round[bank])
     while True:
-        added = False
-        for bank in range(size):
-            shortfall[bank] = _shortfall(starts, borrowers, amounts, share, bank) if current >= 0 else 0.0
-        for bank in range(size):
+        if current >= 0:
+            if not solved and not _sweep(starts, borrowers, amounts, estate, passed, debt, share, default_round):
+                return False
+            for bank in range(worth.size):
+                shortfall[bank] = _shortfall(starts, borrowers, amounts, share, bank)
+        solved = True
+        for bank in range(worth.size):
             short = estate[bank] - passed[bank] * shortfall[bank] < debt[bank]
-            if default_round[bank] < 0 and shortfall[bank] > worth[bank] and short:
-                default_round[bank], added = current + 1, True
-        if not added:
+            joins = (default_round[bank] < 0) & (shortfall[bank] > worth[bank]) & short
+            default_round[bank] += joins * (current + 2)
+            solved &= not joins
+        if solved:
             return True
         current += 1
-        if not _sweep(starts, borrowers, amounts, estate, passed, debt, share, default_round):
-            defaulters = np.flatnonzero(default_round >= 0)
-            if defaulters.size > dense_up_to:
-                return False
-            _solve_dense(starts, borrowers, amounts, estate, passed, debt, share, defaulters)
 
 
 @njit(cache=True, nogil=True, inline="always")
 def _shortfall(starts: Ints, borrowers: Ints, amounts: Floats, share: Floats, bank: int) -> float:
     total = 0.0
-    for entry in range(starts[bank], starts[bank + 1]):
-        total += amounts[entry] * (1 - share[borrowers[entry]])
+    # Unsigned positions spare numba its check for negative ones, which is most of this loop's cost.
+    for entry in range(np.uint64(starts[bank]), np.uint64(starts[bank + 1])):
+        total += amounts[entry] * (1 - share[np.uint64(borrowers[entry])])
     return total
 
 
@@ -106,7 +109,7 @@ def _sweep(
 ) -> bool:
     """Gauss-Seidel over the defaulters alone. A share only falls, so one that has reached zero is final."""
     for _ in range(SWEEPS):
-        change = 0.0
+        change, paying = 0.0, False
         for bank in range(share.size):
             if default_round[bank] >= 0 and share[bank] > 0:
                 left = estate[bank]
@@ -114,14 +117,15 @@ def _sweep(
                     left -= passed[bank] * _shortfall(starts, borrowers, amounts, share, bank)
                 paid = min(share[bank], left / debt[bank]) if left > 0 else 0.0
                 change = max(change, share[bank] - paid)
+                paying |= paid > 0
                 share[bank] = paid
-        if change <= SETTLED:
+        if change <= SETTLED or not paying:
             return True
     return False
 
 
 @njit(cache=True, nogil=True)
-def _solve_dense(
+def solve_dense(
     starts: Ints,
     borrowers: Ints,
     amounts: Floats,
@@ -129,12 +133,13 @@ def _solve_dense(
     passed: Floats,
     debt: Floats,
     share: Floats,
-    defaulters: Ints,
+    default_round: Ints,
 ) -> None:
     """Chandrasekaran's method: start with no defaulter paying, and let in those that then can pay something.
 
     A closed ring of defaulters always holds one that pays nothing, so the equations are never singular.
     """
+    defaulters = np.flatnonzero(default_round >= 0)
     share[defaulters] = 0
     slot, paying = np.full(share.size, -1), np.empty(defaulters.size, np.int64)
     count = 0

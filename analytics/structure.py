@@ -102,7 +102,7 @@ def _herfindahl(end: np.ndarray, network: Network, totals: Floats) -> Floats:
 def _core(network: Network) -> tuple[Flags, int]:
     """The core that leaves the fewest links missing inside it or present inside the periphery.
 
-    For k members those errors are k(k - 1) + links - (the members' degrees), so the best core is the k of highest degree.
+    For k members the errors are k(k - 1) + links - (the members' degrees), so the k of highest degree are best.
     """
     degree = np.bincount(np.append(network.lender, network.borrower), minlength=network.size)
     order = np.lexsort([-(network.claims + network.owed), -degree])

@@ -63,7 +63,7 @@ class TraceBuilder:
     def add(
         self, label: str, triggers: Ints, failed_in: Ints, parts: Sequence[Links], order: Floats | None = None
     ) -> None:
-        """One case. `failed_in` is -1 for a survivor. `order` says when each began to hurt others, if not on failing."""
+        """One case. `failed_in` is -1 for a survivor. `order` is when each began to hurt others, if not on failing."""
         size, case = self.system.size, len(self.labels)
         self.labels.append(label)
         links = _joined(parts)

@@ -87,6 +87,8 @@ def _one_layer(
         network = _network(source, totals, parameters, exposures[pattern_rows], plain=not held.any())
     except Infeasible as error:
         raise _impossible(source, totals, error, parameters) from None
+    if not totals.assets.any():
+        notes.append("The reported exposures already meet the totals, so there is nothing to estimate.")
     if parameters.method == "sample" and len(network.amount) > 1.05 * parameters.density * totals.possible + 1:
         notes.append("The totals need more links than --density allows, so the network is denser than asked.")
     kept = source.exposures[(~concerned | held).to_numpy()]

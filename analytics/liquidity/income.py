@@ -29,6 +29,7 @@ def earn(banks: Banks, books: Books, position: Position, macro: Macro, quarter: 
     at_risk = settings["loan_lgd"] * books.loans.clip(0) / 400
     credit_losses = at_risk * macro.at(quarter).get("default_rate", macro.normal_default_rate)
     points_lost = 100 * (banks.opening_ratio - divide(books.capital, banks.risk_weight * position.risky_assets)).clip(0)
+    points_lost[points_lost < 1e-9] = 0
     premium = settings["premium_per_point"] / 4 * points_lost * position.wholesale * banks.known
     gross = (
         np.where(normal > 0, normal / retained, normal) + at_risk * macro.normal_default_rate - credit_losses - premium

@@ -1,4 +1,4 @@
-"""Maturity ladders. The first axis is the quarter in which a position falls due; the last bucket is past the horizon."""
+"""Maturity ladders. The first axis is the quarter in which a position is due; the last is past the horizon."""
 
 import numpy as np
 

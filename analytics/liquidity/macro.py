@@ -104,7 +104,7 @@ def drawn_paths(
 def given_paths(table: pd.DataFrame, quarters: int, settings: Settings, notes: list[str]) -> Macro:
     file = table.attrs.get("file", "the macroeconomic paths")
     _check_variables(list(table), file, notes)
-    table = table.assign(path=table["path"] if "path" in table else 1)
+    table = table.assign(path=table.get("path", 1))
     if table.duplicated(["path", "quarter"]).any():
         raise InputError("A quarter appears twice in one path", "Number the paths in a column path.", file=file)
     values = {}

@@ -146,7 +146,7 @@ def _outcomes(simulation: Simulation, macro: Macro) -> tuple[pd.DataFrame, Flags
 
 
 def liquidity(system: System, parameters: LiquidityParameters) -> Result:
-    """Scores close funding markets, defensive actions hurt other banks, and a solvent bank can fail for want of cash."""
+    """Scores close funding markets, defensive actions hurt others, and a solvent bank can fail for want of cash."""
     notes = [
         "Only the mismatch schedule and the two thresholds are the paper's. "
         "The other default settings are illustrative."
@@ -261,7 +261,7 @@ def _distribution(paths: pd.DataFrame) -> pd.DataFrame:
 
 
 def _attribution(simulation: Simulation, macro: Macro, paths: pd.DataFrame) -> pd.DataFrame:
-    """How much better the tail is with one channel off, on the same draws. Channels interact, so these do not add up."""
+    """How much better the tail is with one channel off, on the same draws. Channels interact, so they do not add."""
     rows = []
     for channel in (name for name in CHANNELS if name in simulation.channels):
         without, _ = outcomes(replace(simulation, channels=simulation.channels - {channel}), macro)

@@ -125,7 +125,7 @@ class Simulation:
         just_failed: Flags,
         run_off: Floats,
     ) -> Crisis:
-        """Score, act, clear, and score again, until no bank changes phase or fails. Neither can be undone in a quarter."""
+        """Score, act, clear, and score again, until nothing moves. Within a quarter no phase or failure is undone."""
         scorer, banks, settings = self.scorer, self.scorer.banks, self.scorer.settings
         phase, failed, step = np.zeros(alive.shape, np.int64), np.zeros_like(alive), np.full(alive.shape, np.inf)
         expected, minimum = (

@@ -36,7 +36,7 @@ def remedy_fire_sale(system: System, parameters: LiquidityRemedyParameters) -> R
     sheet = balance_sheet(system, "fire-sale", needs_liquid=True)
     (triggers,), loss = cases_of(system, parameters).triggers, checked_loss(system, sheet, parameters)
     lowest = float(divide(sheet.capital, sheet.total_assets)[sheet.known].min())
-    levels = parameters.capital_ratio or tuple(round(lowest + points / 100, 12) for points in range(6))
+    levels = parameters.capital_ratio or tuple(lowest + points / 100 for points in range(6))
 
     def stops(funded: BalanceSheet, ratio: float) -> bool:
         # The shock comes off illiquid assets, so a bank keeps enough of them to bear it.
@@ -48,6 +48,7 @@ def remedy_fire_sale(system: System, parameters: LiquidityRemedyParameters) -> R
     rows = []
     for level in track(levels, "Levels of capital", len(levels)):
         extra = (level * sheet.total_assets - sheet.capital).clip(0)
+        extra[extra <= sheet.tolerance] = 0
         refuse(
             system,
             extra > sheet.outside_debt,

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from knockon.analytics.balance_sheet import ROUNDING, balance_sheet, refuse
-from knockon.analytics.settlement import settle_kernel
+from knockon.analytics.settlement import settle_kernel, solve_dense
 from knockon.model.arrays import Floats, Ints, divide
 from knockon.model.errors import ConvergenceError, InputError
 from knockon.model.parameters import Parameters, option, share
@@ -17,6 +17,8 @@ from knockon.model.system import System
 MOST_BANKS = 2000
 MOST_STEPS = 2_000_000
 SETTLED = 1e-13
+LANES = 128
+LONGEST_STEP = 0.05
 FUNDAMENTAL, FIRE_SALE, CONTAGION = 1, 2, 3
 AT_BOOK_PRICE = 4  # added to a cause when the bank would default by contagion even with no fire sale
 
@@ -95,7 +97,7 @@ def solve(banks: Banks, losses: Floats, detail: bool = True, out: Floats | None 
     """Without `detail`, payments and sales are not kept. `out` receives the losses."""
     kept = losses.shape if detail else (0, losses.shape[1])
     loss = np.empty(losses.shape) if out is None else out
-    outcomes = Outcomes(np.empty(len(losses)), loss, np.zeros(losses.shape, np.int8), np.ones(kept), np.empty(kept))
+    outcomes = Outcomes(np.empty(len(losses)), loss, np.zeros(losses.shape, np.int8), np.empty(kept), np.empty(kept))
     status = _solve(losses, *banks, *outcomes)
     if status == 1:
         raise InputError(
@@ -128,86 +130,187 @@ def _solve(
     paid: Floats,
     sales: Floats,
 ) -> int:
-    """Step the price down from 1, never past the highest equilibrium.
+    """Lower the price as far as the present interbank losses force it, clear at that price, and repeat.
 
-    In q = 1/p a bank's sale is piecewise linear, so gap(q) = alpha * sales - log(q) is convex until some bank has
-    sold everything, and growing interbank losses only raise it. A Newton step that stops at the first such point
-    therefore stays short of the first root. With bank-specific prices that argument fails, and steps are plain.
+    Neither half can pass the highest equilibrium, since each takes the other's losses at a lower bound. Prices are
+    found for a block of scenarios at once, a lane each, which lets the processor use its vector instructions.
     """
     size, one_price, detail = capital.size, not premium.any(), len(paid) > 0
-    worth, estate, sale, passed = np.empty(size), np.empty(size), np.empty(size), np.ones(size)
+    lane_book, lane_debt, lane_sale = np.empty((size, LANES)), np.empty((size, LANES)), np.empty((size, LANES))
+    ruin, work, lane_price = np.empty((size, LANES)), np.empty((4, LANES)), np.empty(LANES)
+    lane_log, slots = np.empty(LANES), np.empty(LANES, np.int64)
+    shares, shortfalls, rounds = np.ones((LANES, size)), np.zeros((LANES, size)), np.full((LANES, size), -1)
     share, shortfall, default_round = np.ones(size), np.zeros(size), np.full(size, -1)
-    leverage = 1 / requirement
-    for scenario in range(len(losses)):
-        price, log_price, defaults = 1.0, 0.0, False
-        for bank in range(size):
-            if losses[scenario, bank] > illiquid[bank] * (1 + ROUNDING) and capital[bank] < np.inf:
-                return 1
-            if capital[bank] - losses[scenario, bank] < -tolerance[bank]:
-                causes[scenario, bank], defaults = FUNDAMENTAL, True
-        # A fundamental default is first cleared at book prices, for contagion without fire sales.
-        for step in range(-1 if defaults else 0, MOST_STEPS + 1):
-            if step == MOST_STEPS:
-                return 2
+    own, worth, estate, passed = np.empty(size), np.empty(size), np.empty(size), np.ones(size)
+    leverage, known = 1 / np.maximum(requirement, 1e-200), (capital < np.inf) * 1.0
+    slack, most = tolerance * np.minimum(leverage, 1e6), np.where(capital < np.inf, illiquid * (1 + ROUNDING), np.inf)
+    for first in range(0, len(losses), LANES):
+        lanes, too_large = min(LANES, len(losses) - first), False
+        for lane in range(lanes):
+            slots[lane], lane_price[lane], lane_log[lane], prices[first + lane] = lane, 1.0, 0.0, 2.0
             for bank in range(size):
-                own = price if one_price or step < 0 else min(1.0, max(floor, price + premium[bank]))
-                book = illiquid[bank] - losses[scenario, bank]
-                worth[bank] = capital[bank] - losses[scenario, bank] - (1 - own) * book + tolerance[bank]
-                estate[bank] = worth[bank] - tolerance[bank] + owed[bank] - cost * (own * book + liquid[bank])
-                defaults |= worth[bank] < 0
-            if defaults:
-                for bank in range(size):
-                    share[bank], default_round[bank] = 1.0, -1
-                settle_kernel(
-                    starts, borrowers, amounts, worth, estate, passed, owed, share, shortfall, default_round, size
-                )
-            if step < 0:
-                for bank in range(size):
-                    causes[scenario, bank] += AT_BOOK_PRICE * (default_round[bank] > 0)
-                continue
-            sold, slope, kink, inverse = 0.0, 0.0, floor, 1 / price
-            for bank in range(size):
-                own = price if one_price else min(1.0, max(floor, price + premium[bank]))
-                book, equity = illiquid[bank] - losses[scenario, bank], worth[bank] - tolerance[bank] - shortfall[bank]
-                gap = requirement[bank] * own * book - equity
-                if gap <= tolerance[bank]:
-                    sale[bank] = 0
-                elif equity <= 0:
-                    sale[bank] = book
-                else:
-                    sale[bank] = gap * leverage[bank] * (inverse if one_price else 1 / own)
-                    slope += (own * book - equity) * leverage[bank]
-                if 0 < equity < (price - kink) * book:
-                    kink = price - equity / book
-                sold += sale[bank]
-            excess = log_price + alpha * sold
-            if excess <= SETTLED or (one_price and price <= floor):
+                loss = losses[first + lane, bank]
+                too_large |= loss > most[bank]
+                lane_book[bank, lane] = (illiquid[bank] - loss) * known[bank]
+                lane_debt[bank, lane] = lane_book[bank, lane] - capital[bank] + loss
+        if too_large:
+            return 1
+        for step in range(MOST_STEPS + 1):
+            if not lanes:
                 break
-            fall = 1 - alpha * slope * inverse
-            newton = price / (1 + excess / fall) if fall > 0 else 0.0
-            if one_price and slope > 0 and newton > kink:
-                price = newton
-            else:
-                price = (
-                    max(floor, min(math.exp(-alpha * sold), max(newton, kink)))
-                    if one_price
-                    else math.exp(-alpha * sold)
-                )
-            log_price = math.log(price)
-        prices[scenario] = price
-        for bank in range(size):
-            own = price if one_price else min(1.0, max(floor, price + premium[bank]))
-            book = illiquid[bank] - losses[scenario, bank]
-            loss = losses[scenario, bank] + (1 - own) * book * (capital[bank] < np.inf) + shortfall[bank]
-            if detail:
-                sales[scenario, bank] = sale[bank]
-            if defaults:
-                if default_round[bank] >= 0:
-                    loss += cost * (own * book + liquid[bank])
-                    if causes[scenario, bank] != FUNDAMENTAL:
-                        causes[scenario, bank] += FIRE_SALE if worth[bank] < 0 else CONTAGION
-                    if detail:
-                        paid[scenario, bank] = share[bank]
-                shortfall[bank] = 0
-            final_loss[scenario, bank] = loss
+            if step == MOST_STEPS or not _descend(
+                lanes,
+                lane_price,
+                lane_log,
+                lane_book,
+                lane_debt,
+                leverage,
+                slack,
+                alpha,
+                floor,
+                premium,
+                one_price,
+                ruin,
+                work,
+                lane_sale,
+            ):
+                return 2
+            going_on = 0
+            for lane in range(lanes):
+                slot, price = slots[lane], lane_price[lane]
+                scenario, unsettled, fundamental = first + slot, False, False
+                for bank in range(size):
+                    own[bank] = price if one_price else min(1.0, max(floor, price + premium[bank]))
+                    loss = losses[scenario, bank] + (1 - own[bank]) * lane_book[bank, lane]
+                    worth[bank] = capital[bank] - loss + tolerance[bank]
+                    unsettled |= (shortfalls[slot, bank] > worth[bank]) & (shares[slot, bank] > 0)
+                    final_loss[scenario, bank] = loss + shortfalls[slot, bank]
+                moved, prices[scenario] = price != prices[scenario], price
+                if not (unsettled and moved):
+                    for bank in range(size if detail else 0):
+                        sales[scenario, bank], paid[scenario, bank] = lane_sale[bank, lane], shares[slot, bank]
+                    for bank in range(size if step else 0):
+                        defaulted = rounds[slot, bank] >= 0
+                        final_loss[scenario, bank] += (
+                            defaulted * cost * (own[bank] * lane_book[bank, lane] + liquid[bank])
+                        )
+                        causes[scenario, bank] += (defaulted & (causes[scenario, bank] != FUNDAMENTAL)) * (
+                            CONTAGION - (worth[bank] < 0)
+                        )
+                        shares[slot, bank], shortfalls[slot, bank], rounds[slot, bank] = 1.0, 0.0, -1
+                    continue
+                for bank in range(size):
+                    fundamental |= capital[bank] - losses[scenario, bank] < -tolerance[bank]
+                    share[bank], shortfall[bank], default_round[bank] = (
+                        shares[slot, bank],
+                        shortfalls[slot, bank],
+                        rounds[slot, bank],
+                    )
+                # A fundamental default is first cleared at book prices, for contagion without fire sales.
+                for at_book in range(fundamental and not step, -1, -1):
+                    for bank in range(size):
+                        value = (1.0 if at_book else own[bank]) * lane_book[bank, lane]
+                        equity = capital[bank] - losses[scenario, bank] - lane_book[bank, lane] + value
+                        worth[bank], estate[bank] = (
+                            equity + tolerance[bank],
+                            equity + owed[bank] - cost * (value + liquid[bank]),
+                        )
+                    solved = False
+                    while not settle_kernel(
+                        starts, borrowers, amounts, worth, estate, passed, owed, share, shortfall, default_round, solved
+                    ):
+                        solve_dense(starts, borrowers, amounts, estate, passed, owed, share, default_round)
+                        solved = True
+                    for bank in range(size if at_book else 0):
+                        causes[scenario, bank] = (
+                            FUNDAMENTAL if default_round[bank] == 0 else AT_BOOK_PRICE * (default_round[bank] > 0)
+                        )
+                slots[going_on], lane_price[going_on], lane_log[going_on] = slot, price, lane_log[lane]
+                for bank in range(size):
+                    shares[slot, bank], shortfalls[slot, bank], rounds[slot, bank] = (
+                        share[bank],
+                        shortfall[bank],
+                        default_round[bank],
+                    )
+                    lane_book[bank, going_on] = lane_book[bank, lane]
+                    lane_debt[bank, going_on] = (
+                        lane_book[bank, lane] - capital[bank] + losses[scenario, bank] + shortfall[bank]
+                    )
+                going_on += 1
+            lanes = going_on
     return 0
+
+
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+def _descend(
+    lanes: int,
+    price: Floats,
+    log_price: Floats,
+    book: Floats,
+    debt: Floats,
+    leverage: Floats,
+    slack: Floats,
+    alpha: float,
+    floor: float,
+    premium: Floats,
+    one_price: bool,
+    ruin: Floats,
+    work: Floats,
+    sale: Floats,
+) -> bool:
+    """In each lane, the highest price up to its present one that sales support, when equity is price * book - debt.
+
+    In q = 1/p a bank's sale is piecewise linear, so alpha * sales - log(q) is convex until the price at which some bank
+    is ruined and has sold everything. A Newton step that stops at that price stays short of the first root. So does
+    its refinement, whose series is a lower bound of -log(1 + x), and so does the plain step of the paper. With
+    bank-specific prices the convexity is lost, and only plain steps are taken.
+    """
+    inverse, sold, slope, kink = work[0], work[1], work[2], work[3]
+    lowest = floor if one_price else 0.0
+    for bank in range(len(book)):
+        for lane in range(lanes):
+            ruin[bank, lane] = debt[bank, lane] / book[bank, lane]
+    for _ in range(MOST_STEPS):
+        for lane in range(lanes):
+            inverse[lane], sold[lane], slope[lane], kink[lane] = 1 / price[lane], 0.0, 0.0, lowest if one_price else 1.0
+        for bank in range(len(book)):
+            gearing, least = leverage[bank], slack[bank]
+            for lane in range(0 if one_price else lanes):
+                inverse[lane] = 1 / min(1.0, max(floor, price[lane] + premium[bank]))
+            for lane in range(lanes):
+                held, owing, limit = book[bank, lane], debt[bank, lane], ruin[bank, lane]
+                wanted = held - (held - owing * inverse[lane]) * gearing
+                selling, standing = wanted > least, limit < price[lane]
+                amount = (wanted if wanted < held else held) if selling else 0.0
+                sale[bank, lane] = amount
+                sold[lane] += amount
+                slope[lane] += owing * gearing if selling & standing else 0.0
+                kink[lane] = limit if standing & (limit > kink[lane]) else kink[lane]
+        moving = 0
+        for lane in range(lanes):
+            excess, fall = alpha * sold[lane] + log_price[lane], 1 - alpha * slope[lane] * inverse[lane]
+            reach = 1 / fall
+            step = excess * reach
+            refined = (excess + step * step * (1 / 2 - step * (1 / 3))) * reach
+            refined = (
+                excess + refined * refined * (1 / 2 - refined * (1 / 3 - refined * (1 / 4 - refined * (1 / 5))))
+            ) * reach
+            step = (refined if step < 0.1 * fall else step) if fall > 0 else 1.0
+            to_kink, plain = price[lane] / kink[lane] - 1, excess * (1 + excess / 2)
+            step = step if step < to_kink else to_kink
+            step = step if step > plain else plain
+            step = step if step < LONGEST_STEP else LONGEST_STEP
+            going = (excess > SETTLED) & (price[lane] > lowest)
+            step = step if going else 0.0
+            following = price[lane] / (1 + step)
+            price[lane] = following if following > lowest else lowest
+            # log(1 + step) by its series, which is exact to rounding for so short a step, and which vectorises.
+            half = step / (2 + step)
+            square = half * half
+            log_price[lane] -= (
+                2 * half * (1 + square * (1 / 3 + square * (1 / 5 + square * (1 / 7 + square * (1 / 9)))))
+            )
+            moving += going
+        if not moving:
+            return True
+    return False

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from knockon.analytics.parallel import each
-from knockon.analytics.systemic.equilibrium import AT_BOOK_PRICE, CONTAGION, FIRE_SALE, Banks, solve
+from knockon.analytics.systemic.equilibrium import AT_BOOK_PRICE, Banks, solve
 from knockon.analytics.systemic.scenarios import Chunk
 from knockon.model.arrays import Floats
 
@@ -82,56 +82,62 @@ def _count(
     floor: float,
     cluster: int,
 ) -> tuple[Floats, ...]:
+    """`sales` is used up: it becomes each bank's share of all sales."""
     count, size = losses.shape
-    sums, squares, crossed = (
-        np.zeros((len(MEASURES), size)),
-        np.zeros((WITH_ERRORS, size)),
-        np.zeros((WITH_ERRORS, size)),
-    )
-    current, sizes, by_number, totals = np.zeros((WITH_ERRORS, size)), np.zeros(3), np.zeros(size + 1), np.zeros(count)
-    involved, together, blame = np.zeros((size + 1, size)), np.zeros((size, size)), np.zeros((size, size))
-    fallen, marked_down = np.empty(size, np.int64), np.empty(size)
-    members, eventful = 0, False
-    for scenario in range(count):
-        defaults, sold, total = 0, 0.0, 0.0
-        for bank in range(size):
-            own = min(1.0, max(floor, prices[scenario] + premium[bank]))
-            marked_down[bank] = (1 - own) * (illiquid[bank] - losses[scenario, bank]) * (capital[bank] < np.inf)
-            current[5, bank] += final_loss[scenario, bank]
-            sums[7, bank] += losses[scenario, bank]
-            sums[8, bank] += marked_down[bank]
-            total += losses[scenario, bank]
-            sold += sales[scenario, bank]
-            if causes[scenario, bank]:
-                cause = causes[scenario, bank] % AT_BOOK_PRICE
+    sums, squares = np.zeros((len(MEASURES), size)), np.zeros((WITH_ERRORS, size))
+    crossed, current = np.zeros((WITH_ERRORS, size)), np.zeros((WITH_ERRORS, size))
+    sizes, by_number, totals = np.zeros(3), np.zeros(size + 1), np.zeros(count)
+    involved, together = np.zeros((size + 1, size)), np.zeros((size, size))
+    fallen, marked_down, known = np.empty(size, np.int64), np.empty((count, size)), (capital < np.inf) * 1.0
+    for first in range(0, count, cluster):
+        members, eventful = min(cluster, count - first), False
+        for scenario in range(first, first + members):
+            defaults, sold, total = 0, 0.0, 0.0
+            for bank in range(size):
+                loss, own = losses[scenario, bank], prices[scenario] + premium[bank]
+                own = 1.0 if own > 1 else floor if own < floor else own
+                marked_down[scenario, bank] = (1 - own) * (illiquid[bank] - loss) * known[bank]
+                current[5, bank] += final_loss[scenario, bank]
+                sums[7, bank] += loss
+                sums[8, bank] += marked_down[scenario, bank]
+                total += loss
+                sold += sales[scenario, bank]
+                fallen[np.uint64(defaults)] = bank
+                defaults += causes[scenario, bank] > 0
+            totals[scenario], part = total, 1 / sold if sold > 0 else 0.0
+            for bank in range(size):
+                sales[scenario, bank] *= part
+            by_number[defaults] += 1
+            eventful |= defaults > 0
+            for at in range(defaults):
+                bank = fallen[at]
                 current[0, bank] += 1
-                current[3 if cause == CONTAGION else 2 if cause == FIRE_SALE else 1, bank] += 1
+                current[causes[scenario, bank] % AT_BOOK_PRICE, bank] += 1  # the causes are numbered as MEASURES
                 current[4, bank] += causes[scenario, bank] >= AT_BOOK_PRICE
                 current[6, bank] += final_loss[scenario, bank] - capital[bank]
                 sums[9, bank] += 1 - paid[scenario, bank]
-                fallen[defaults], eventful = bank, True
-                defaults += 1
-        totals[scenario] = total
-        by_number[defaults] += 1
-        for first in range(defaults):
-            involved[defaults, fallen[first]] += 1
-            for second in range(defaults):
-                together[fallen[first], fallen[second]] += 1
-        for seller in range(size if sold > 0 else 0):
-            part = sales[scenario, seller] / sold
-            for bank in range(size if part > 0 else 0):
-                blame[seller, bank] += part * marked_down[bank]
-        members += 1
-        if members == cluster or scenario == count - 1:
-            for measure in range(0 if eventful else 5, WITH_ERRORS if eventful else 6):
-                for bank in range(size):
-                    value = current[measure, bank]
-                    sums[measure, bank] += value
-                    squares[measure, bank] += value * value
-                    crossed[measure, bank] += value * members
-                    current[measure, bank] = 0
-            sizes[0] += members
-            sizes[1] += 1
-            sizes[2] += members * members
-            members, eventful = 0, False
-    return sizes, sums, squares, crossed, by_number, involved, together, blame.T, np.array([prices.sum()]), totals
+                involved[defaults, bank] += 1
+                for other in range(size):
+                    together[bank, other] += causes[scenario, other] > 0
+        for measure in range(0 if eventful else 5, WITH_ERRORS if eventful else 6):
+            for bank in range(size):
+                value = current[measure, bank]
+                sums[measure, bank] += value
+                squares[measure, bank] += value * value
+                crossed[measure, bank] += value * members
+                current[measure, bank] = 0
+        sizes[0] += members
+        sizes[1] += 1
+        sizes[2] += members * members
+    return (
+        sizes,
+        sums,
+        squares,
+        crossed,
+        by_number,
+        involved,
+        together,
+        marked_down.T @ sales,
+        np.array([prices.sum()]),
+        totals,
+    )

@@ -27,7 +27,7 @@ def to_networkx(system: System) -> nx.MultiDiGraph:
 
 
 def graph_tables(graph: nx.DiGraph) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """The input tables in a directed graph, whose edges carry `amount` or `weight`; and its date, currency and so on."""
+    """The input tables in a directed graph, whose edges carry `amount` or `weight`; and its date, unit and so on."""
     if not graph.is_directed():
         raise InputError(
             "The graph is not directed, so lenders cannot be told from borrowers", "Give a DiGraph or MultiDiGraph."

@@ -60,7 +60,7 @@ class LocalDatabase:
         return status
 
     def browser(self) -> dict[str, tuple[str, str]]:
-        """Serve Neo4j Browser, restarting the server if need be. Returns each starter query and a link that opens it."""
+        """Serve Neo4j Browser, restarting the server if need be. Returns each starter query and its link."""
         self._database.close()
         found = self._server.start(browser=True)
         return {title: (query, browser_link(found, query)) for title, query in STARTERS.items()}

@@ -19,7 +19,7 @@ from knockon.cli.building import (
     reading,
     switch,
 )
-from knockon.model.errors import InputError
+from knockon.model.errors import NO_COLUMN, InputError
 from knockon.model.result import Result
 from knockon.reports import terminal
 from knockon.reports.files import write_table
@@ -36,14 +36,15 @@ def _build(kind: str) -> click.Command:
             options = {key: value for key, value in options.items() if key not in ("name", "out")}
         else:
             need_destination(options)
+        may_propose = dry_run and kind == "tables" and "map" not in options
         try:
             result = workspace.import_returns(kind, path, **options)
+            if may_propose and result.tables["totals"].empty:
+                raise InputError(f"{NO_COLUMN} of amounts that knockon knows")
         except InputError as error:
-            if not (dry_run and kind == "tables" and "map" not in options and error.unmapped):
+            if not (may_propose and error.unmapped):
                 raise
-            terminal.say(
-                f"These are not the input tables as they stand ({error.problems[0].cause}). Save and edit this map."
-            )
+            terminal.say(f"{error.problems[0].cause}, so these files need a map. Save this one and edit it.")
             click.echo(workspace.propose_map(path), nl=False)
             return None
         if shock_out and not dry_run:

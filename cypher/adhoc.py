@@ -48,7 +48,7 @@ def _column(values: list[Any]) -> pd.Series:
 
 
 def _check_plan(session: neo4j.Session, query: str, parameters: Mapping[str, Any]) -> None:
-    """Read access alone does not stop LOAD CSV or a plug-in's procedures on a user's own server, so the plan is read."""
+    """Read access alone does not stop LOAD CSV or a plug-in's procedures on a user's server, so the plan is read."""
     bare = re.sub(r"(?i)^(\s*(?:cypher\s+\d+\s+)?)(explain|profile)\b", r"\1", query)
     summary = session.run("EXPLAIN " + bare, dict(parameters)).consume()
     if summary.query_type != "r":

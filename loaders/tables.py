@@ -65,7 +65,7 @@ def read_table(sheet: Sheet, table: Table, reading: Reading, later: Problems | N
         first = sheet.cells.loc[header_row + 1 :, 0].head(3)
         if len(first) and all(parse_date(cell) and not cell.strip().isdigit() for cell in first):
             columns[0], headers[0] = Column("date", "date"), headers[0] or "date"  # whatever it is called
-    body = _data_rows(sheet, sheet.cells.loc[header_row + 1 :], headers, columns)
+    body = _data_rows(sheet, header_row, headers, columns)
     _check_stray_cells(sheet, body, headers, problems)
     unknown = [position for position, header in headers.items() if header and position not in columns]
     if table.wide:
@@ -174,11 +174,12 @@ def _check_units(sheet: Sheet, row: int, headers: Collection[str], problems: Pro
         problems.add(f"The headers give amounts in {listing(sorted(units))}", fix, file=sheet.name, row=row)
 
 
-def _data_rows(sheet: Sheet, body: pd.DataFrame, headers: dict[int, str], columns: dict[int, Column]) -> pd.DataFrame:
+def _data_rows(sheet: Sheet, header_row: int, headers: dict[int, str], columns: dict[int, Column]) -> pd.DataFrame:
     """Leave out empty rows, repeated headers and footnotes."""
+    body = sheet.cells.loc[header_row + 1 :]
     blank = np.column_stack([(body[position] == "").to_numpy() for position in body])
     lead = next((position for position, header in headers.items() if header), 0)
-    again = body.index[(body[lead] == sheet.cells[lead].loc[body.index.min() - 1]).to_numpy()] if len(body) else []
+    again = body.index[(body[lead] == sheet.cells.loc[header_row, lead]).to_numpy()]
     drop = [row for row in again if [" ".join(cell.split()) for cell in body.loc[row]] == list(headers.values())]
     keep = ~blank.all(axis=1)
     lone = np.flatnonzero(blank.sum(axis=1) >= blank.shape[1] - 1) if blank.any() or blank.shape[1] == 1 else []

@@ -49,13 +49,14 @@ def build(_: Parameters) -> Built:
     )
     institutions["liquid_assets"] = 0.28 * illiquid
     institutions["total_assets"] = 1.28 * illiquid + claims.groupby("lender")["amount"].sum().to_numpy()
-    # The books are scaled to the mean loss, and the size of a loan to what the deviation gains from single defaults.
+    # The books are scaled to the mean loss, and loans, sized like their banks, to the deviation that they add.
     rates = np.array([load_document("gauthier-2010")["sectors"][sector]["mean"] for sector in MIX])
     books = np.outer(SIZE * CREDIT_RISK, list(MIX.values()))
     books *= MEAN_LOSS / (LGD * (books @ rates).sum())
-    loan = (DEVIATION**2 - SYSTEMATIC_DEVIATION**2) / (LGD**2 * (books @ (rates * (1 - rates))).sum())
+    relative = SIZE / SIZE.max()
+    largest = (DEVIATION**2 - SYSTEMATIC_DEVIATION**2) / (LGD**2 * relative @ books @ (rates * (1 - rates)))
     loan_books = long_table(pd.DataFrame(books, IDS, list(MIX)), "institution", "sector")
-    loan_books["loans"] = (loan_books["amount"] / loan).round().clip(lower=1)
+    loan_books["loans"] = (books / (largest * relative[:, None])).round().clip(1).ravel()
     note = "The banks are invented. Only their totals are fitted to Gauthier, Lehar and Souissi (2010)."
     return Built(
         System(

@@ -26,14 +26,14 @@ PUBLISHED = pd.DataFrame(
 
 # Calibrated, lender by borrower. What is left of each column's published total is lending within the sector.
 # The pattern follows section 3.2, and the sizes were chosen with Table 4-2 in view. The banks' claims on SEC and
-# CSFC give the credit losses of Table 4-3. SEC's claim on the banks and their wholesale funding give its funding losses.
+# CSFC give the credit losses of Table 4-3. SEC's claim on the banks and their wholesale funding give the rest.
 CLAIMS = np.array([
     # DB   FB    LI   NLI  SEC  CSFC  SB   CU   CG
-    [0.0,  14.0, 0.8, 0.1, 6.4, 9.3,  0.2, 0.1, 1.5],
+    [0.0,  3.0,  0.8, 0.1, 6.4, 9.3,  0.2, 0.1, 1.5],
     [25.0, 0.0,  0.0, 0.0, 2.0, 1.0,  0.0, 0.0, 0.0],
     [20.0, 1.0,  0.0, 0.0, 2.5, 6.0,  0.0, 0.0, 0.2],
     [10.5, 0.2,  0.0, 0.0, 0.5, 3.0,  0.0, 0.0, 0.0],
-    [92.0, 2.0,  0.2, 0.0, 0.0, 6.0,  0.1, 0.0, 0.2],
+    [108., 2.0,  0.2, 0.0, 0.0, 6.0,  0.1, 0.0, 0.2],
     [9.0,  0.5,  0.0, 0.0, 2.5, 0.0,  0.1, 0.0, 0.0],
     [1.0,  0.0,  0.0, 0.0, 0.2, 0.5,  0.0, 0.0, 0.0],
     [2.0,  0.0,  0.0, 0.0, 0.1, 0.5,  0.0, 0.0, 0.0],
@@ -47,7 +47,7 @@ MIX = pd.DataFrame(
     PUBLISHED.index, ["cash", "government bonds", "corporate bonds", "equities"],
 )
 DEPOSITS =  (660, 10, 290, 60, 30, 0,  66, 37, 185)
-WHOLESALE = (400, 80, 0,   0,  60, 34, 1,  0,  2)
+WHOLESALE = (539, 80, 0,   0,  60, 34, 1,  0,  2)
 # fmt: on
 MARKET_RATES = (0.0, 0.035, 0.035, 0.30)
 CREDIT_RATES = (0.03,) * 5 + (0.05,) * 4

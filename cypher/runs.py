@@ -181,6 +181,9 @@ def read_run(database: Database, run: str) -> tuple[Result, Recipe]:
 
 
 def delete_run(database: Database, run: str) -> str:
+    if database.rows("MATCH (run:KnockonPending {id: $run})-[:ON]->() RETURN 1", run=run):
+        with tidy_writing(database):  # finishes a delete that was cut short
+            return run
     facts = run_facts(database, run)
     with tidy_writing(database) as writer:
         writer.run("MATCH (run:Run {id: $id}) REMOVE run:Run SET run:KnockonPending", id=facts["id"])

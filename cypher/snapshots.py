@@ -244,6 +244,10 @@ def _links(
 
 def delete_snapshot(database: Database, name: str) -> None:
     """With its runs. Snapshots derived from it are whole in themselves, and stay."""
+    hidden = "MATCH (snapshot:KnockonPending {name: $name}) WHERE snapshot.tables IS NOT NULL RETURN 1"
+    if find_snapshot(database, name) is None and database.rows(hidden, name=name):
+        with tidy_writing(database):  # finishes a delete that was cut short
+            return
     key = snapshot_facts(database, name)["key"]
     with tidy_writing(database) as writer:
         if not writer.run(

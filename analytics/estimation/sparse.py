@@ -110,7 +110,8 @@ def _load_links(totals: Totals, random: np.random.Generator) -> Network:
             lender, borrower = int(lenders[at[0]]), int(borrowers[at[1]])
         else:
             pairs = ((int(i), int(j)) for i in random.permutation(lenders) for j in borrowers)
-            lender, borrower = next((p for p in pairs if p[0] * size + p[1] not in closed), (lender, borrower))
+            stuck = int(lenders[0]), int(borrowers[0])
+            lender, borrower = next((pair for pair in pairs if pair[0] * size + pair[1] not in closed), stuck)
         amount = min(left[0, lender], left[1, borrower])
         if lender * size + borrower not in closed:
             load(lender, borrower, amount)

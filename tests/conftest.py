@@ -1,0 +1,94 @@
+import json
+import os
+import secrets
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from knockon import Workspace
+from knockon.cli.main import main
+
+settings.register_profile("quick", deadline=None, derandomize=True, max_examples=40, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def away_from_the_users_data(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith("NEO4J_")] + ["KNOCKON_PORT"]:
+            patch.delenv(name, raising=False)
+        patch.setenv("KNOCKON_HOME", str(tmp_path_factory.mktemp("home")))
+        yield
+        Workspace().db.stop()
+
+
+def container():
+    """Neo4j in Docker, or None where no engine runs."""
+    try:
+        import docker
+
+        docker.from_env(timeout=5).ping()
+    except Exception:
+        return None
+    from testcontainers.community.neo4j import Neo4jContainer
+
+    return Neo4jContainer("neo4j:5.26-community", password=secrets.token_hex(8)).with_bind_ports(
+        7687, ("127.0.0.1", None)
+    )
+
+
+@pytest.fixture(scope="session")
+def server_environment():
+    """One real Neo4j for the whole run: a container where Docker runs, and the local server elsewhere."""
+    neo4j = container()
+    if neo4j is None:
+        Workspace().db.start()
+        yield {}
+        return
+    with neo4j:
+        yield {
+            "NEO4J_URI": neo4j.get_connection_url(),
+            "NEO4J_USERNAME": neo4j.username,
+            "NEO4J_PASSWORD": neo4j.password,
+        }
+
+
+@pytest.fixture
+def stored(server_environment, monkeypatch):
+    """A workspace on the shared database."""
+    for name, value in server_environment.items():
+        monkeypatch.setenv(name, value)
+    with Workspace() as workspace:
+        yield workspace
+
+
+@pytest.fixture
+def name():
+    """A snapshot name of this test's own."""
+    return f"test-{secrets.token_hex(4)}"
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+
+@pytest.fixture
+def knockon(capsys, tmp_path, monkeypatch):
+    """Run a command line in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        return Ran(status, *capsys.readouterr())
+
+    return run

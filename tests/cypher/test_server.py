@@ -1,0 +1,347 @@
+"""The local server itself, and faults. These tests have a server of their own, which they kill and restart."""
+
+import hashlib
+import json
+import os
+import signal
+import socket
+import stat
+import subprocess
+import sys
+import threading
+import time
+import zipfile
+from contextlib import contextmanager
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import psutil
+import pytest
+from support import chromium, count, launch, memory
+
+from knockon import InputError, KnockonError, Workspace
+from knockon.cypher import download, format
+from knockon.importing import same_figures
+
+DEMO = memory.example("demo").system
+
+# The command line with tiny transactions. After the given number of commits it says so, and waits for a line.
+PAUSING = """
+import sys
+from knockon.cli.main import main
+from knockon.cypher import writing
+writing.BATCH = writing.TRANSACTION = 60
+commit, commits = writing.Writer.commit, []
+def pausing(self):
+    commits.extend([1] if self.transaction else [])
+    commit(self)
+    if len(commits) == int(sys.argv[1]):
+        commits.append(1)
+        print("paused", flush=True)
+        sys.stdin.readline()
+writing.Writer.commit = pausing
+sys.exit(main(sys.argv[2:]))
+"""
+
+
+@pytest.fixture(scope="module")
+def home(tmp_path_factory):
+    """Two commands start it at once, on a port that is taken, past a process file that names another process."""
+    folder = tmp_path_factory.mktemp("own home")
+    (folder / "neo4j").mkdir(mode=0o700)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        (folder / "neo4j" / "server.json").write_text(json.dumps({"pid": os.getpid(), "bolt": port, "http": None}))
+        environment = {name: value for name, value in os.environ.items() if not name.startswith("NEO4J_")}
+        starts = [launch("db", "start", "--json", env=environment | {"KNOCKON_HOME": str(folder)}) for _ in range(2)]
+        answers = [start.communicate() for start in starts]
+    try:
+        first, second = (json.loads(out)["summary"] for out, _ in answers)
+        assert first["pid"] == second["pid"] != os.getpid() and not first["uri"].endswith(f":{port}")
+        yield folder
+    finally:
+        Workspace(folder).db.stop()
+
+
+@pytest.fixture
+def own(home, monkeypatch):
+    monkeypatch.setenv("KNOCKON_HOME", str(home))
+    with Workspace() as workspace:
+        yield workspace
+
+
+@pytest.fixture(scope="module")
+def earlier(home):
+    """A snapshot and a run that no fault may harm."""
+    with Workspace(home) as workspace:
+        workspace.example("demo", "earlier")
+        return workspace.run("cascade", "earlier", lgd=0.9)
+
+
+def assert_whole(workspace, earlier):
+    assert (
+        same_figures(workspace.system("earlier"), DEMO)
+        and workspace.show_run(earlier.run).to_dict() == earlier.to_dict()
+    )
+
+
+def test_it_listens_on_loopback_needs_its_password_and_shows_it_nowhere(own, knockon, monkeypatch):
+    status = own.db.start()
+    process, file = psutil.Process(status["pid"]), Path(status["password_file"])
+    assert {link.laddr.ip for link in process.net_connections()} == {"127.0.0.1"}
+    assert {link.raddr.ip for link in process.net_connections() if link.raddr} <= {"127.0.0.1"}
+    assert stat.S_IMODE(file.stat().st_mode) == 0o600
+    logs = [
+        path.read_text(errors="replace")
+        for path in file.parent.rglob("*")
+        if path.suffix in (".log", ".conf", ".args", ".json")
+    ]
+    assert not any(
+        file.read_text() in text
+        for text in (*logs, *process.cmdline(), *process.environ().values(), knockon("db", "status").out)
+    )
+    monkeypatch.setenv("NEO4J_URI", status["uri"])
+    for password in ("", "not-the-password"):
+        monkeypatch.setenv("NEO4J_PASSWORD", password)
+        ran = knockon("snapshots", "list")
+        assert ran.status == 1 and "NEO4J_PASSWORD" in ran.err and "not-the-password" not in ran.err
+    monkeypatch.setenv("NEO4J_PASSWORD", file.read_text())
+    assert knockon("snapshots", "list").status == 0
+    monkeypatch.setenv("NEO4J_URI", status["uri"].replace("bolt", "bolt+s"))
+    assert "offers TLS" in knockon("snapshots", "list").err
+
+
+def test_an_unreachable_server_and_a_bad_address_get_one_line(knockon, monkeypatch):
+    with socket.socket() as silent:
+        silent.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{silent.getsockname()[1]}"
+        for uri, said in (
+            (f"bolt://{address}", "Could not reach"),
+            (f"http://{address}", "cannot be used"),
+            (f"bolt://neo4j:secret@{address}", "NEO4J_PASSWORD"),
+        ):
+            monkeypatch.setenv("NEO4J_URI", uri)
+            ran = knockon("runs", "list")
+            assert ran.status and said in ran.err and ran.err.count("\n") == 1 and "secret" not in ran.err
+
+
+@contextmanager
+def serving(handler):
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+class Mirror(BaseHTTPRequestHandler):
+    """Serves one file, and drops the first connection half-way."""
+
+    data, asked = bytes(range(256)) * 1024, []
+
+    def do_GET(self):
+        start = int(self.headers.get("Range", "bytes=0-")[6:-1])
+        self.asked.append(start)
+        self.send_response(206 if start else 200)
+        self.send_header("Content-Length", str(len(self.data) - start))
+        self.end_headers()
+        self.wfile.write(self.data[start : None if len(self.asked) > 1 else len(self.data) // 2])
+
+    def log_message(self, *_):
+        pass
+
+
+def test_even_a_writing_query_cannot_load_a_file_or_an_address(own, tmp_path):
+    Mirror.asked = []
+    (tmp_path / "rows.csv").write_text("1\n")
+    with serving(Mirror) as address:
+        for place in ((tmp_path / "rows.csv").as_uri(), f"{address}/rows.csv"):
+            with pytest.raises(KnockonError):
+                own.cypher("LOAD CSV FROM $place AS row RETURN row", {"place": place}, write=True)
+    assert Mirror.asked == []
+
+
+def test_a_download_resumes_checks_its_sum_and_mends_a_damaged_file(tmp_path):
+    Mirror.asked = []
+    jar = download.Jar("a/b/1/b-1.jar", len(Mirror.data), hashlib.sha256(Mirror.data).hexdigest())
+    with serving(Mirror) as address:
+        download.fetch_all([jar], tmp_path / "jars", address)
+        assert Mirror.asked == [0, len(Mirror.data) // 2]
+        (tmp_path / "jars" / jar.name).write_bytes(Mirror.data[::-1])
+        download.fetch_all([jar], tmp_path / "jars", address)
+        assert (tmp_path / "jars" / jar.name).read_bytes() == Mirror.data
+        with pytest.raises(KnockonError, match="checksum is wrong"):
+            download.fetch_all([download.Jar("a/c/1/c-1.jar", jar.size, "0" * 64)], tmp_path / "jars", address)
+
+
+def test_a_bundle_sets_up_a_machine_with_no_internet(own, tmp_path, monkeypatch):
+    own.db.bundle(tmp_path / "neo4j.zip")
+    monkeypatch.setenv("KNOCKON_CACHE", str(tmp_path / "offline"))
+    Mirror.asked = []
+    with serving(Mirror) as address:
+        monkeypatch.setenv("KNOCKON_MIRROR", address)
+        own.db.install(tmp_path / "neo4j.zip")
+        assert len(list(download.ensure("server").glob("*.jar"))) == 213 and Mirror.asked == []
+
+
+def paused(commits, *arguments):
+    command = [sys.executable, "-c", PAUSING, str(commits), *map(str, arguments)]
+    process = subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
+    assert process.stdout.readline() == "paused\n", process.communicate()
+    return process
+
+
+@pytest.mark.parametrize("victim", ["command", "database"])
+@pytest.mark.parametrize("work", ["import", "run", "delete"])
+def test_a_kill_in_the_middle_loses_nothing_and_shows_nothing(own, earlier, name, knockon, tmp_path, work, victim):
+    memory.export(DEMO, tmp_path / "tables")
+    if work != "import":
+        own.save(DEMO, name)
+        before = own.run("cascade", name, lgd=0.5)
+    commits, *arguments = {
+        "import": (3, "import", "tables", tmp_path / "tables", "--as", name),
+        "run": (4, "run", "cascade", "--snapshot", name),
+        "delete": (1, "snapshots", "delete", name),
+    }[work]
+    process = paused(commits, *arguments)
+    if victim == "command":
+        process.kill()
+        process.communicate()
+    else:
+        server = psutil.Process(own.db.status()["pid"])
+        server.kill()
+        while own.db.status()["running"]:
+            time.sleep(0.05)
+        _, said = process.communicate("\n")
+        assert process.returncode == 1 and said.count("\n") == 1 and "connection" in said
+        own.close()
+    assert count(own, "(:KnockonPending)") > 0
+    assert_whole(own, earlier)
+    if work == "run":
+        assert own.runs(name)["id"].tolist() == [before.run] == [own.query("key-channels", name).run]
+        assert count(own, "(:Run)-[:ON]->(:Snapshot {name: $s})", s=name) == 1
+    else:
+        assert name not in set(own.snapshots()["name"]) and count(own, "(:Institution {snapshot: $s})", s=name) == 0
+    assert knockon(*arguments).status == 0
+    assert count(own, "(:KnockonPending)") == 0
+    assert count(own, "()-[e:TRANSMITTED|CARRIED]->() WHERE NOT EXISTS { (:Run {id: e.run}) }") == 0
+    assert count(own, "(:Institution {snapshot: $s})-[:EXPOSED_TO]->()", s=name) == (0 if work == "delete" else 258)
+
+
+def test_ctrl_c_and_a_full_disk_give_one_line(own, name):
+    process = paused(2, "example", "demo", "--as", name)
+    process.send_signal(signal.SIGINT)
+    _, said = process.communicate()
+    assert process.returncode == 1 and said.strip().startswith("Interrupted") and "\n" not in said.strip()
+    assert name not in set(own.snapshots()["name"])
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [sys.executable, "-m", "knockon.cli", "snapshots", "list", "--json"],
+            stdout=full,
+            stderr=subprocess.PIPE,
+            text=True,
+        )
+    assert (done.returncode, done.stderr.count("\n")) == (1, 1) and "disk is full" in done.stderr
+
+
+def test_two_imports_of_one_name_and_two_runs_at_once(own, name):
+    first = paused(2, "example", "demo", "--as", name)
+    second = launch("example", "ten-banks", "--as", name)
+    time.sleep(2)
+    first.communicate("\n")
+    assert "exists already" in second.communicate()[1] and (first.returncode, second.returncode) == (0, 2)
+    assert same_figures(own.system(name), DEMO)
+    runs = [launch("run", "cascade", "--snapshot", name, "--lgd", lgd, "--json") for lgd in (0.5, 1)]
+    assert {json.loads(run.communicate()[0])["run"] for run in runs} == set(own.runs(name)["id"])
+    carried = own.cypher(
+        "MATCH (:Institution {snapshot: $s})-[e:EXPOSED_TO]->() RETURN sum(e.cascade_loss_carried) AS total",
+        {"s": name},
+    )
+    assert carried["total"].item() == pytest.approx(own.show_run("latest").trace.channels["loss"].sum())
+
+
+def test_backup_and_restore_round_trip_and_never_overwrite_unasked(own, earlier, name, tmp_path):
+    own.db.backup(file := tmp_path / "all.knockon")
+    own.save(DEMO, name)
+    (tmp_path / "cut.knockon").write_bytes(file.read_bytes()[:5000])
+    with zipfile.ZipFile(tmp_path / "future.knockon", "w") as future:
+        future.writestr("knockon.json", '{"format": 99}')
+    for given, overwrite, said in (
+        (file, False, "--overwrite"),
+        (tmp_path / "cut.knockon", True, "damaged"),
+        (tmp_path / "future.knockon", True, "format 99"),
+    ):
+        with pytest.raises(KnockonError, match=said):
+            own.db.restore(given, overwrite)
+    assert name in set(own.snapshots()["name"])
+    own.db.restore(file, overwrite=True)
+    assert name not in set(own.snapshots()["name"])
+    assert_whole(own, earlier)
+
+
+def test_a_newer_format_is_refused_untouched_and_an_older_one_is_migrated(own, earlier, monkeypatch):
+    def set_format(number):
+        with own.database.session(write=True) as session:
+            session.run("MATCH (store:KnockonStore) SET store.format = $number", number=number).consume()
+
+    nodes = count(own, "(n)")
+    try:
+        set_format(format.FORMAT + 1)
+        for attempt in (
+            Workspace.snapshots,
+            lambda workspace: workspace.example("ten-banks", "new"),
+            lambda workspace: workspace.delete_snapshot("earlier"),
+        ):
+            with Workspace() as fresh, pytest.raises(KnockonError, match="left untouched"):
+                attempt(fresh)
+        set_format(format.FORMAT)
+        assert count(own, "(n)") == nodes
+        monkeypatch.setitem(
+            format.MIGRATIONS,
+            format.FORMAT,
+            lambda transaction: transaction.run("MATCH (s:Snapshot) SET s.migrated = true").consume(),
+        )
+        monkeypatch.setattr(format, "FORMAT", format.FORMAT + 1)
+        with Workspace() as later:
+            assert_whole(later, earlier)
+            assert (
+                format.stored_format(later.database) == format.FORMAT
+                and count(later, "(s:Snapshot {name: 'earlier', migrated: true})") == 1
+            )
+    finally:
+        monkeypatch.undo()
+        set_format(format.FORMAT)
+
+
+def test_the_browser_draws_a_starter_query_and_reaches_nothing_else(own, earlier):
+    from playwright.sync_api import sync_playwright
+
+    own.example("demo", "browsed")
+    own.run("cascade", "browsed")
+    starters = own.db.browser()
+    assert all(len(own.cypher(query)) for query, _ in starters.values())
+    status = own.db.status()
+    assert {link.laddr.ip for link in psutil.Process(status["pid"]).net_connections()} == {"127.0.0.1"}
+    link, escaped = starters["contagion chain"][1], []
+    with sync_playwright() as playwright:
+        page = chromium(playwright).new_page()
+        # The page's policy acts before this does, so whatever arrives here would have left the machine.
+        page.route(
+            lambda url: not url.startswith(link.partition("browser/")[0]),
+            lambda route: (escaped.append(route.request.url), route.abort()),
+        )
+        page.goto(link)
+        page.get_by_test_id("password").fill(Path(status["password_file"]).read_text())
+        page.get_by_test_id("connect").click()
+        page.get_by_text("You are connected as user").first.wait_for()
+        page.get_by_test_id("editor-Run").click()
+        page.locator("svg .relationship").first.wait_for(state="attached")
+        assert page.locator("svg .node").count() == 10
+    assert escaped == []
+
+
+def test_db_commands_leave_a_users_own_server_alone(own, monkeypatch):
+    monkeypatch.setenv("NEO4J_URI", own.db.start()["uri"])
+    with pytest.raises(InputError, match="only its local server"):
+        Workspace().db.stop()

@@ -61,7 +61,7 @@ def clearing(system: System, parameters: ClearingParameters) -> Result:
             "id": system.ids,
             "paid_share": settled.share,
             "equity": np.where(modelled, sheet.capital - loss - settled.shortfall, np.nan),
-            "cause": np.where(failed_in < 0, None, np.where(failed_in == 0, "fundamental", "contagion")),
+            "cause": pd.Series(np.sign(failed_in)).map({0: "fundamental", 1: "contagion"}).astype("str"),
             "round": rounds_column(failed_in),
             "interbank_loss": settled.shortfall,
             "default_cost": in_default * (external + receipts - recovered),

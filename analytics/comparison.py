@@ -145,7 +145,7 @@ def _institutions(results: tuple[Result, Result], systems: tuple[System, System]
             if len(result.trace.institutions)
             else inputs[[]]
         )
-        sides.append(inputs.join(outputs.astype(float), rsuffix="_result").stack())
+        sides.append(inputs.join(outputs.drop(columns=inputs.columns, errors="ignore").astype(float)).stack())
     table = pd.concat(sides, axis=1, keys=["first", "second"]).rename_axis(["id", "figure"]).sort_index()
     table = table[~np.isclose(table["first"], table["second"], rtol=1e-12, atol=0, equal_nan=True)]
     return table.assign(change=table["second"] - table["first"]).reset_index()

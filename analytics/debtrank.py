@@ -59,10 +59,12 @@ def debtrank(system: System, parameters: DebtRankParameters) -> Result:
         initial = start.copy()
         initial[cases.triggers[case]] = 1
         single = parameters.variant == "single-hit"
-        *state, settled = _spread(network.borrower_starts, network.creditors, by_borrower, initial, single)
+        stress, passed, reached, failed_in, settled = _spread(
+            network.borrower_starts, network.creditors, by_borrower, initial, single
+        )
         if not settled:
             raise ConvergenceError(f"DebtRank was still rising after {MOST_ROUNDS:,} rounds, at {cases.labels[case]}.")
-        return initial, *state
+        return initial, stress, passed, reached, failed_in
 
     rows, total, worst = [], np.zeros(system.size), np.zeros(system.size)
     for case in track(range(len(cases)), "Triggers", len(cases)):

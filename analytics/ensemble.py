@@ -31,7 +31,7 @@ def ensemble(name: str, system: System, parameters: Parameters, size: int, sampl
         pd.Series(dtype=float),
         pd.Series(dtype=float),
         Counter[tuple[str, ...]](),
-        defaultdict(float),
+        defaultdict[tuple[str, ...], float](float),
     )
     for summary, failed, channels, notes in each(
         partial(_member, name, system, parameters, sampling), seeds, "Networks"

@@ -50,7 +50,8 @@ def settle(network: Network, worth: Floats, estate: Floats, passed: Floats, debt
     return Settlement(share, shortfall, default_round)
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # it allocates nothing, so counts no references
+# It allocates nothing, so it need not count references, which would cost more than its work on a few banks.
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 def settle_kernel(
     starts: Ints,
     borrowers: Ints,
@@ -88,7 +89,7 @@ def settle_kernel(
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _shortfall(starts: Ints, borrowers: Ints, amounts: Floats, share: Floats, bank: int) -> float:
+def _shortfall(starts: Ints, borrowers: Ints, amounts: Floats, share: Floats, bank: int | np.integer) -> float:
     total = 0.0
     # Unsigned positions spare numba its check for negative ones, which is most of this loop's cost.
     for entry in range(np.uint64(starts[bank]), np.uint64(starts[bank + 1])):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import tomli_w
@@ -16,7 +16,7 @@ from knockon.model.result import Result
 from knockon.model.schema import SERIES
 from knockon.model.system import System
 
-Series = str | Path | pd.DataFrame
+Series: TypeAlias = str | Path | pd.DataFrame
 
 
 def funding_cost(spreads: Series, normal_ratio: float | None, out: str | Path | None, reading: Reading) -> Result:

@@ -65,7 +65,8 @@ def explain(workspace: "Workspace", run: str | Result, institution: str, trigger
 
 
 def compare(workspace: "Workspace", first: str | Result, second: str | Result) -> Result:
-    results, systems, recipes = zip(recall(workspace, first), recall(workspace, second), strict=True)
+    one, other = recall(workspace, first), recall(workspace, second)
+    results, systems, recipes = (one[0], other[0]), (one[1], other[1]), (one[2], other[2])
     alike = len({(recipe.action, recipe.model) for recipe in recipes}) == 1
     units = [(system.currency, system.unit) for system in systems]
     if any(None not in pair and pair[0] != pair[1] for pair in zip(*units, strict=True)):

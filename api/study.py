@@ -124,7 +124,12 @@ def _perform(
         labels = [str(label) for label in options.pop("runs", results)]
         if unknown := [label for label in labels if label not in results]:
             raise InputError(f"No earlier run has the label {listing(unknown)}", suggestion(unknown[0], results))
-        workspace.report([results[label] for label in labels], target, **({"title": title} | options))
+        workspace.report(
+            [results[label] for label in labels],
+            target,
+            publish=options.get("publish", False),
+            title=options.get("title", title),
+        )
         return Result("report", findings=(f"Wrote {target}.",))
     plot = options.pop("plot", None)
     result = getattr(workspace, verb)(target, **options)

@@ -71,7 +71,7 @@ def start_sweep(
         {"seed": options["seed"]} if "seed" in options else {}
     )
     parameters, inputs = separate(resolve(declared, options, workspace.reading, notes).values())
-    documents = {}
+    documents: dict[str, Any] = {}
     for name in (name for name in axes if known[name].from_file):
         plain, tables = separate(
             {f"{name}={label}": read_value(known[name], label, workspace.reading, notes) for label in axes[name]}
@@ -91,7 +91,7 @@ def start_sweep(
     with workspace.computing():
         result = sweep(recipe, {name: item.system for name, item in loaded.items()})
     result = replace(
-        result, notes=(*(first.notes if first else ()), *notes, *result.notes), system=first and first.system
+        result, notes=(*(first.notes if first else ()), *notes, *result.notes), system=first.system if first else None
     )
     return finish(workspace, result, recipe, source.snapshot)
 

@@ -160,25 +160,5 @@ def command(
     return click.Command(name, callback=callback, params=unique, help=help, epilog=f"\b\nExample: knockon {example}")
 
 
-class Family(click.Group):
-    """A group whose commands are built when asked for."""
-
-    def __init__(
-        self, name: str, help: str, example: str, summaries: Mapping[str, str], build: Callable[[str], click.Command]
-    ) -> None:
-        super().__init__(name, help=help, epilog=f"\b\nExample: knockon {example}")
-        self.summaries, self.build = summaries, build
-
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.summaries)
-
-    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        return self.build(name) if name in self.summaries else None
-
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(self.summaries.items()))
-
-
 def group(name: str, help: str, *commands: click.Command) -> click.Group:
     return click.Group(name, commands, help=help, epilog=commands[0].epilog)

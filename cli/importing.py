@@ -8,7 +8,6 @@ import click
 
 from knockon import catalogue
 from knockon.cli.building import (
-    Family,
     argument,
     command,
     declared,
@@ -19,6 +18,7 @@ from knockon.cli.building import (
     reading,
     switch,
 )
+from knockon.cli.family import Family
 from knockon.model.errors import NO_COLUMN, InputError
 from knockon.model.result import Result
 from knockon.reports import terminal

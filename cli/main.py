@@ -7,6 +7,7 @@ from importlib import import_module
 
 import click
 
+from knockon.cli.family import Family
 from knockon.model.errors import InputError, KnockonError
 from knockon.model.version import VERSION
 from knockon.model.wording import printable
@@ -37,29 +38,16 @@ COMMANDS = {
 }
 
 
-class Commands(click.Group):
-    def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(COMMANDS)
-
-    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        return (
-            getattr(import_module(f"knockon.cli.{COMMANDS[name][0]}"), f"{name}_command") if name in COMMANDS else None
-        )
-
-    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl([(name, help) for name, (_, help) in COMMANDS.items()])
-
-
-@click.group(
-    cls=Commands,
+knockon = Family(
+    "knockon",
+    "Who falls if this institution falls, which exposures carry the damage, and what would stop it.",
+    "demo",
+    {name: summary for name, (_, summary) in COMMANDS.items()},
+    lambda name: getattr(import_module(f"knockon.cli.{COMMANDS[name][0]}"), f"{name}_command"),
+    params=[click.Option(["--debug"], is_flag=True, help="Show an error's traceback. It may stand anywhere.")],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
-    epilog="Example: knockon demo",
 )
-@click.version_option(VERSION, prog_name="knockon")
-@click.option("--debug", is_flag=True, help="Show the traceback of an error. It may stand anywhere on the line.")
-def knockon(debug: bool) -> None:
-    """Who falls if this institution falls, which exposures carry the damage, and what would stop it."""
+click.version_option(VERSION, prog_name="knockon")(knockon)
 
 
 def main(arguments: list[str] | None = None) -> int:

@@ -6,7 +6,8 @@ from functools import partial
 import click
 
 from knockon import catalogue
-from knockon.cli.building import Family, command, computing, declared, flag, output, source
+from knockon.cli.building import command, computing, declared, flag, output, source
+from knockon.cli.family import Family
 from knockon.model.result import Result
 from knockon.workspace import Workspace
 

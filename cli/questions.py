@@ -5,7 +5,8 @@ from typing import Any
 import click
 
 from knockon import catalogue
-from knockon.cli.building import Family, argument, command, computing, declared, flag, group, output, pairs, switch
+from knockon.cli.building import argument, command, computing, declared, flag, group, output, pairs, switch
+from knockon.cli.family import Family
 from knockon.model.result import Result
 from knockon.reports import terminal
 from knockon.workspace import Workspace
@@ -21,9 +22,8 @@ def _query(name: str) -> click.Command:
             click.echo(named.text, nl=False)
             return None
         # Each parameter has a declared type, so an id such as 1e5 stays as it was typed.
-        return workspace.query(
-            name, **options, **{key: entry.partition("=")[2] for entry in param for key in pairs([entry], "--param")}
-        )
+        options |= {key: entry.partition("=")[2] for entry in param for key in pairs([entry], "--param")}
+        return workspace.query(name, **options)
 
     named = _QUERIES[name]
     which = [

@@ -9,7 +9,6 @@ import click
 
 from knockon import catalogue
 from knockon.cli.building import (
-    Family,
     argument,
     command,
     declared,
@@ -21,6 +20,7 @@ from knockon.cli.building import (
     source,
     switch,
 )
+from knockon.cli.family import Family
 from knockon.model.result import Result
 from knockon.reports import terminal
 from knockon.workspace import Workspace

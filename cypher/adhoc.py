@@ -51,8 +51,6 @@ def _check_plan(session: neo4j.Session, query: str, parameters: Mapping[str, Any
     """Read access alone does not stop LOAD CSV or a plug-in's procedures on a user's server, so the plan is read."""
     bare = re.sub(r"(?i)^(\s*(?:cypher\s+\d+\s+)?)(explain|profile)\b", r"\1", query)
     summary = session.run("EXPLAIN " + bare, dict(parameters)).consume()
-    if summary.query_type != "r":
-        raise InputError("This query would write, and `knockon cypher` is read-only", "Give --write if you mean it.")
     for operator, details in _operators(summary.plan or {}):
         calls_out = operator.startswith("ProcedureCall") and not _HARMLESS.match(details)
         if (
@@ -64,6 +62,8 @@ def _check_plan(session: neo4j.Session, query: str, parameters: Mapping[str, Any
                 "A read-only query may not load files or addresses, or call procedures that could",
                 "Import data with `knockon import`.",
             )
+    if summary.query_type != "r":
+        raise InputError("This query would write, and `knockon cypher` is read-only", "Give --write if you mean it.")
 
 
 def _operators(plan: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

@@ -39,9 +39,9 @@ def named_queries() -> dict[str, NamedQuery]:
         options, required = {}, []
         for key, kind, low, high, rule, help in _PARAMETER.findall(text):
             default = rule.removeprefix("default ") if rule.startswith("default") else None
-            bounds = (float(low), float(high)) if low else (None, None)
+            lowest, highest = (float(low), float(high)) if low else (None, None)
             options[key] = Option(
-                key, _TYPES[kind], default, False, help, *bounds, metavar="ID" if kind == "id" else None
+                key, _TYPES[kind], default, False, help, lowest, highest, metavar="ID" if kind == "id" else None
             )
             required += [key] if rule == "required" else []
         queries[name] = NamedQuery(

@@ -161,10 +161,7 @@ def read_run(database: Database, run: str) -> tuple[Result, Recipe]:
     def frames(prefix: str) -> dict[str, pd.DataFrame]:
         return blobs.frames_from(database.rows(blobs.READ, owner=facts["key"], prefix=prefix), prefix)
 
-    charts = (
-        Chart(**{name: tuple(value) if isinstance(value, list) else value for name, value in chart.items()})
-        for chart in json.loads(facts["charts"])
-    )
+    charts = [Chart(**chart) for chart in json.loads(facts["charts"], object_hook=_with_tuples)]
     result = Result(
         facts["model"],
         json.loads(facts["parameters"]),
@@ -178,6 +175,10 @@ def read_run(database: Database, run: str) -> tuple[Result, Recipe]:
         facts["snapshot"],
     )
     return result, Recipe(facts["action"], facts["model"], **json.loads(facts["recipe"]), inputs=frames("input:"))
+
+
+def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
 
 
 def delete_run(database: Database, run: str) -> str:

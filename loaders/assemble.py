@@ -61,7 +61,7 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
     if "date" in joined.facts:
         joined.facts["date"] = one_date(joined.facts["date"], reading, "The date")
     tables = {name: _with_source(frame) for name, frame in joined.tables.items()}
-    return System(**tables, **joined.facts, notes=tuple(joined.assumptions)), joined  # type: ignore[arg-type]
+    return System(**tables, **joined.facts, notes=tuple(joined.assumptions)), joined
 
 
 def _join_facts(joined: Returns, source: Returns) -> None:

@@ -76,6 +76,7 @@ def read_eba(path: Path, options: EbaOptions, reading: Reading) -> Returns:
         raise InputError("There is no tr_oth, tr_cre or TRA_OTH file", "Give the folder of the EBA's files.", file=path)
     figures = pd.concat([_figures(file, reading, returns) for file in wanted], ignore_index=True)
     figures = figures.reindex(columns=[*FIGURES.names, AT, "code", "file"])
+    figures = figures.astype({name: "str" for name in FIGURES.names if name != "Amount"})
     figures[list(DIMENSIONS)] = figures[list(DIMENSIONS)].fillna("0")
     other = figures["LEI_Code"].str.upper() == ALL_OTHER_BANKS
     if other.any():

@@ -107,6 +107,8 @@ def decode(data: bytes, name: str, reading: Reading, notes: list[str]) -> bytes:
         encoding = "utf-16"
     elif data[:200].count(0) > len(data[:200]) / 3:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
+    elif 0 in data[:4096]:
+        raise InputError("It is not a table", "Give a CSV, Excel or Parquet file.", file=name)
     elif data.isascii():
         return data
     else:

@@ -79,8 +79,6 @@ def _read(file: File, reading: Reading, known: Collection[str], only: Collection
         return _workbook(file, data, only)
     notes: list[str] = []
     text = decode(data, file.name, reading, notes)
-    if b"\0" in text[:4096]:
-        raise InputError("It is not a table", "Give a CSV, Excel or Parquet file.", file=file.name)
     delimiter = _delimiter(text, known)
     cells = _regular_csv(text, delimiter) if len(text) > 100_000 else None
     if cells is None:

@@ -181,13 +181,13 @@ def _data_rows(sheet: Sheet, header_row: int, headers: dict[int, str], columns: 
     lead = next((position for position, header in headers.items() if header), 0)
     again = body.index[(body[lead] == sheet.cells.loc[header_row, lead]).to_numpy()]
     drop = [row for row in again if [" ".join(cell.split()) for cell in body.loc[row]] == list(headers.values())]
-    keep = ~blank.all(axis=1)
-    lone = np.flatnonzero(blank.sum(axis=1) >= blank.shape[1] - 1) if blank.any() or blank.shape[1] == 1 else []
+    keep, nobody = np.asarray(~blank.all(axis=1)), np.empty(0, np.int64)
+    lone = np.flatnonzero(blank.sum(axis=1) >= blank.shape[1] - 1) if blank.any() or blank.shape[1] == 1 else nobody
     texts = pd.Series("", body.index[lone], dtype="str")
     for position in body:
         texts += body[position].iloc[lone].str.strip()
     keep[lone] = (texts != "").to_numpy()
-    full = np.setdiff1d(np.flatnonzero(keep), lone) if len(lone) else []
+    full = np.setdiff1d(np.flatnonzero(keep), lone) if len(lone) else nobody
     last = body.index[full[-1]] if len(full) else len(sheet.cells)
     needs_more = sum(column.required for column in columns.values()) > 1
     gap = texts.index[(texts == "") & (texts.index > last)].min() if len(lone) else np.nan

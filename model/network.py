@@ -29,6 +29,11 @@ class Network:
         pair = np.cumsum(first) - 1
         return cls(size, lender[first], borrower[first], add_up(pair, amount, int(first.sum())), pair)
 
+    @classmethod
+    def from_dense(cls, matrix: Floats) -> "Network":
+        lender, borrower = np.nonzero(matrix)
+        return cls(len(matrix), lender, borrower, matrix[lender, borrower], np.arange(lender.size))
+
     @cached_property
     def lender_starts(self) -> Ints:
         """Lender i's entries are lender_starts[i] to lender_starts[i + 1]."""

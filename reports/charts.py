@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -219,7 +220,7 @@ def _stacked(axes: Axes, chart: Chart, rows: pd.DataFrame, columns: tuple[str, .
 def _ticks(axes: Axes, values: pd.Series | pd.Index) -> None:
     labels = [_label(value) for value in values]
     step = math.ceil(len(labels) / 11) if is_number(values) else 1
-    slanted = (
+    slanted: dict[str, Any] = (
         {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
         if not is_number(values) and sum(map(len, labels)) > 45
         else {}
@@ -266,7 +267,7 @@ def _histogram(axes: Axes, chart: Chart, rows: pd.DataFrame, columns: tuple[str,
     (column,) = columns
     values = rows[column].dropna()
     flat = np.ptp(values) <= 1e-9 * values.abs().max()
-    edges = np.histogram_bin_edges(values[:1] if flat else values, 30)
+    edges = np.histogram_bin_edges(values[:1] if flat else values, 30).tolist()
     for (label, part), colour, hatch in zip(
         rows.groupby(chart.by, sort=False) if chart.by else [("", rows)],
         cycle(COLOURS[1::-1] if chart.by else COLOURS),

@@ -91,7 +91,7 @@ def render(results: Sequence[Result], title: str, units: str, published: bool) -
 
 def _graph_library() -> str:
     """vis-network (Apache-2.0 or MIT), with its licence header, as the pyvis package carries it."""
-    script = metadata.distribution("pyvis").locate_file("pyvis/lib/vis-9.1.2/vis-network.min.js").read_text("utf-8")
+    script = metadata.distribution("pyvis").locate_file("pyvis/lib/vis-9.1.2/vis-network.min.js").read_bytes().decode()
     return re.sub(r"//# sourceMappingURL=.*", "", script)
 
 

@@ -77,11 +77,8 @@ def _table(console: Console, title: str | None, frame: pd.DataFrame, most: int) 
     if title != "contagion_rounds" and any(map(any, cells.values())):
         cells = {name: values for name, values in cells.items() if any(values)}
     # Figures are never cut short to fit. Long text wraps, and columns that still do not fit are named.
-    table, room, hidden = (
-        Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)),
-        console.width,
-        [],
-    )
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    room, hidden = console.width, list[str]()
     for name, values in cells.items():
         needs = max(len(name), min(max(map(len, values)), 1000 if numeric[name] else 28)) + 2
         if hidden or (needs > room and table.columns):

@@ -79,7 +79,8 @@ def _one_layer(
     closed = np.union1d(
         own, source.ids.get_indexer(closed_ids[0]) * source.size + source.ids.get_indexer(closed_ids[1])
     )
-    totals = Totals(*left_by_id.reindex(source.ids).to_numpy().T, closed)
+    assets, liabilities = left_by_id.reindex(source.ids).to_numpy().T
+    totals = Totals(assets, liabilities, closed)
     pattern_rows = (
         reported if parameters.method == "large-exposures" else exposures["layer"] == parameters.pattern_layer
     )
@@ -176,7 +177,7 @@ def _network(
     totals.check_dense()
     if method == "max-entropy" and plain:
         matrix = max_entropy(totals.assets, totals.liabilities, system.aggregate)
-        return Network.from_rows(size, *np.nonzero(matrix), matrix[matrix > 0])
+        return Network.from_dense(matrix)
     prior = np.outer(totals.assets, totals.liabilities / totals.liabilities.sum()) * totals.open_pairs()
     if method == "intragroup":
         prior = priors.towards(
@@ -193,7 +194,7 @@ def _network(
         keys = system.positions(pattern["lender"]) * size + system.positions(pattern["borrower"])
         shape = add_up(keys, pattern["amount"].to_numpy(), size * size).reshape(size, size)
         prior = priors.towards(prior, shape, 1.0 if parameters.weight is None else parameters.weight)
-    links = Network.from_rows(size, *np.nonzero(prior), prior[prior > 0])
+    links = Network.from_dense(prior)
     return links.with_amounts(nearest(links, totals.assets, totals.liabilities))
 
 

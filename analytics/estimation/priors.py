@@ -39,6 +39,6 @@ def like_sizes(system: System, prior: Floats) -> Floats:
     A prior in proportion to the two sizes would be a product of a row and a column factor, and RAS turns
     every such prior into the max-entropy matrix. So size matters here through how alike two banks are.
     """
-    active = prior.any(axis=0) | prior.any(axis=1)
+    active = prior.sum(axis=0) + prior.sum(axis=1) > 0
     size = np.nan_to_num(system.require("total_assets", "relationship", active, "Or give --pattern-layer."))
     return prior * divide(np.minimum.outer(size, size), np.maximum.outer(size, size))

@@ -49,7 +49,8 @@ def reinvest(banks: Banks, books: Books, position: Position, able: Flags, settin
         divide(books.capital, settings["target_over_opening"] * banks.opening_ratio)
         - banks.risk_weight * position.risky_assets
     )
-    growth = divide(room, banks.risk_weight * (1 - divide(opening.liquid, assets))).clip(
+    risky_share = 1.0 - divide(opening.liquid, assets)
+    growth = divide(room, np.multiply(banks.risk_weight, risky_share)).clip(
         0, settings["fastest_growth"] * position.total_assets
     )
     growth *= able & (assets > 0) & (debts > 0)
@@ -57,5 +58,5 @@ def reinvest(banks: Banks, books: Books, position: Position, able: Flags, settin
         return False
     for parts, total in ((asset_parts, assets), (debt_parts, debts)):
         for name in parts:
-            getattr(books, name).__iadd__(getattr(opening, name) * divide(growth, total))
+            getattr(books, name)[...] += getattr(opening, name) * divide(growth, total)
     return True

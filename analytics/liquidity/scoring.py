@@ -72,4 +72,4 @@ def similarity_of(system: System, banks: Banks, table: pd.DataFrame | None) -> F
         books.other_debt + books.capital,
     ]
     shares = divide(np.vstack([*assets, *debts]), position.total_assets)
-    return sum(np.minimum.outer(share, share) for share in shares) / 2
+    return np.sum([np.minimum.outer(share, share) for share in shares], axis=0) / 2

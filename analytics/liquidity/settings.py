@@ -10,7 +10,7 @@ from knockon.model.arrays import Floats
 from knockon.model.documents import Section
 
 INDICATORS = ("capital", "mismatch", "market_funds", "unexpected_loss", "similarity", "spread", "equity", "gdp")
-_NUMBERS = {  # section: {name: (lowest, highest)}
+_NUMBERS: dict[str, dict[str, tuple[float, float]]] = {  # section: {name: (lowest, highest)}
     "funding": {
         "long_term_closes": (0, 1e9),
         "short_term_closes": (0, 1e9),
@@ -52,7 +52,7 @@ class Settings:
 
 def read_settings(document: Mapping[str, Any]) -> Settings:
     file = Section(document, "the settings").allow(("indicators", "parameters", *_NUMBERS))
-    numbers = {}
+    numbers: dict[str, float] = {}
     for name, limits in _NUMBERS.items():
         section = file.section(name).allow((*limits, *_OTHERS.get(name, ())))
         numbers |= {key: section.number(key, None, *bounds) for key, bounds in limits.items()}

@@ -144,7 +144,7 @@ class Simulation:
                 market,
                 self.troubled((phase > 0) | failed | just_failed),
             )
-            score = sum(points.values())
+            score = np.sum(list(points.values()), axis=0)
             worse = np.maximum(phase, scorer.phase(score) * (alive & self.danger_zones))
             shut = worse == 2
             leaving = (settings["deposit_outflow_per_point"] * (score - settings["long_term_closes"])).clip(

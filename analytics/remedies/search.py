@@ -154,7 +154,7 @@ def _cut_set(problem: Contagion, singles: dict[Pair, tuple[float, bool]], notes:
 def _cut_table(problem: Contagion, cuts: Cuts) -> pd.DataFrame:
     """A pair is named in the direction that carries the harm: from the lender that would fail, or else the larger."""
     ids, amounts = problem.system.ids, np.append(problem.network.amount, 0)[problem.entries(cuts)]
-    starts = np.unique(problem.cases.triggers) if len(problem.cases) == 1 else []
+    starts = set(problem.cases.triggers[0]) if len(problem.cases) == 1 else set()
     rows = []
     for (pair, share), both in zip(cuts.items(), amounts, strict=True):
         weight = [(amount > 0, lender not in starts, amount) for lender, amount in zip(pair, both, strict=True)]

@@ -241,7 +241,7 @@ def _solve(
     return 0
 
 
-@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)
+@njit(cache=True, nogil=True, error_model="numpy", _nrt=False)  # type: ignore[call-overload]
 def _descend(
     lanes: int,
     price: Floats,

@@ -50,7 +50,7 @@ DEPOSITS =  (660, 10, 290, 60, 30, 0,  66, 37, 185)
 WHOLESALE = (539, 80, 0,   0,  60, 34, 1,  0,  2)
 # fmt: on
 MARKET_RATES = (0.0, 0.035, 0.035, 0.30)
-CREDIT_RATES = (0.03,) * 5 + (0.05,) * 4
+CREDIT_RATES = np.array([0.03] * 5 + [0.05] * 4)
 SHORT_TERM = 0.6
 
 

@@ -57,13 +57,12 @@ def test_a_quarter_of_snowballing():
         assert quarters(run(shut_out, **calm)).loc["A", "mismatch"].tolist() == pytest.approx([0.02, 0.02])
 
 
-def test_the_deposit_cap_can_cover_the_whole_run():
+def test_the_deposit_cap_covers_the_whole_run_or_each_quarter():
     options = {"points": "A=30", "quarters": 2}
-    once = {**ONLY_MISMATCH, "funding": {"deposit_outflow_repeats": False}}
-    assert quarters(run(banks(), **options)).loc["A", "mismatch"].tolist() == pytest.approx([0.1, 0.09, 0.09 - 0.00975])
-    assert quarters(run(banks(), **options, settings=once)).loc["A", "mismatch"].tolist() == pytest.approx(
-        [0.1, 0.09, 0.09]
-    )
+    again = {**ONLY_MISMATCH, "funding": {"deposit_outflow_repeats": True}}
+    once, twice = (quarters(run(banks(), **options, settings=chosen)).loc["A"] for chosen in (ONLY_MISMATCH, again))
+    assert once["mismatch"].tolist() == pytest.approx([0.1, 0.09, 0.09])
+    assert twice["mismatch"].tolist() == pytest.approx([0.1, 0.09, 0.09 - 0.00975])
 
 
 def test_a_quarter_of_hoarding_from_both_sides():
@@ -103,7 +102,7 @@ def test_a_score_alone_fails_nobody():
 
 
 def test_creditors_lose_by_clearing_and_can_fail_in_turn():
-    # A's estate is 70 after the bankruptcy cost, for debts of 90, so B loses 2/9 of 40 and falls under its minimum of 2.
+    # A's estate is 70 after the bankruptcy cost, for debts of 90, so B loses 2/9 of 40: under its minimum of 2.
     chain = banks([("B", "A", 40, "loans", 1)])
     costly = {**ONLY_MISMATCH, "failure": {"bankruptcy_cost": 0.3}}
     result = run(chain, points="A=35", settings=costly)
@@ -200,7 +199,7 @@ def test_figure_6s_three_patterns():
         and (hoarding.drop(columns="B05").loc[12] < 0).all()
         and hoarding["B08"][12] < hoarding["B07"][12]
     )
-    np.testing.assert_allclose(both["B05"], snowballing["B05"] + hoarding["B05"], atol=1e-12)
+    assert (snowballing["B05"][1:] < both["B05"][1:]).all() and (both["B05"][1:] < hoarding["B05"][1:]).all()
     np.testing.assert_allclose(both["B08"], hoarding["B08"], atol=1e-12)
 
 

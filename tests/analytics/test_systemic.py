@@ -1,6 +1,7 @@
 import itertools
 import math
 import os
+import signal
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,9 @@ from knockon import ConvergenceError, InputError, Workspace
 from knockon.analytics.systemic import rules, tally
 from knockon.analytics.systemic.equilibrium import AT_BOOK_PRICE, MarketParameters, banks_of, solve
 from knockon.analytics.systemic.merton import fit_merton
-from knockon.analytics.systemic.scenarios import Drawn, ScenarioParameters, chunks
+from knockon.analytics.systemic.scenarios import ScenarioParameters, chunks
 from knockon.loaders.documents import load_document
+from knockon.model.progress import listening
 
 CANADA = memory.example("canada-2008").system
 
@@ -249,20 +251,7 @@ def test_a_rule_that_does_not_converge_gives_no_allocation():
         memory.run("capital", CANADA, scenarios=2000, rule="component-var", iterations=2, tolerance=1e-12)
 
 
-class Fatal(Drawn):
-    """A chunk that ends its worker's process the first time that it is drawn."""
-
-    def draw(self):
-        if self.number == 2 and not os.path.exists(self.marker):
-            open(self.marker, "w").close()
-            os._exit(1)
-        return super().draw()
-
-
-def test_results_are_identical_on_threads_and_workers_even_if_one_dies(tmp_path):
-    import sys
-
-    import cloudpickle
+def test_results_are_identical_on_threads_and_workers_even_if_one_dies():
     from distributed import LocalCluster
 
     def figures(workspace):
@@ -277,24 +266,20 @@ def test_results_are_identical_on_threads_and_workers_even_if_one_dies(tmp_path)
     expected = figures(Workspace(threads=1))
     assert figures(Workspace(threads=2)) == expected
     assert Workspace(workers=2).run("systemic-risk", CANADA, scenarios=120_000, seed=3).to_dict() == expected[0]
-    cloudpickle.register_pickle_by_value(sys.modules[__name__])
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=50
     ) as cluster:
         workspace = Workspace(scheduler=cluster.scheduler_address)
         assert figures(workspace) == expected
-        Fatal.marker = str(tmp_path / "died")
-        drawn = chunks(
-            CANADA, ScenarioParameters(scenario=load_document("gauthier-2010"), scenarios=120_000, seed=3), []
-        )
-        with workspace.computing():
-            counts = tally.tally(
-                banks_of(CANADA, MarketParameters(), "test", []), [Fatal(**vars(chunk)) for chunk in drawn]
-            )
-    assert (tmp_path / "died").exists()
-    assert counts.mean("expected_loss").tolist() == [
-        row["expected_loss"] for row in expected[0]["tables"]["institutions"]
-    ]
+        doomed = [cluster.workers[0].pid]
+
+        def kill_one(task, done, total):
+            if done == 3:
+                os.kill(doomed.pop(), signal.SIGKILL)
+
+        with listening(kill_one):
+            survived = workspace.run("systemic-risk", CANADA, scenarios=600_000)
+    assert not doomed and survived.to_dict() == memory.run("systemic-risk", CANADA, scenarios=600_000).to_dict()
 
 
 def test_default_rates_are_fitted_to_real_series_and_stressed(tmp_path):

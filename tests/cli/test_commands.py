@@ -25,7 +25,7 @@ def test_json_and_out_hold_the_same_tables_and_files_need_no_database(knockon, t
         list(printed)[:5] == ["run", "model", "parameters", "summary", "tables"] and printed["parameters"]["lgd"] == 0.9
     )
     assert (
-        pd.read_csv(tmp_path / "results/triggers.csv", float_precision="round_trip").to_dict("records")
+        pd.read_csv(tmp_path / "results/triggers.csv", engine="pyarrow").to_dict("records")
         == printed["tables"]["triggers"]
     )
     assert not (tmp_path / "home").exists()

@@ -216,7 +216,7 @@ RUNS = {
 def test_every_model_is_written_back_queried_explained_and_replayed(stored, name, model):
     stored.example("demo", name)
     result = stored.run(model, name, **RUNS[model])
-    assert rows(stored, "key-channels", name)["loss"].max() > 0
+    assert rows(stored, "key-channels", name, by_loss=True)["loss"][0] == result.trace.channels["loss"].max() > 0
     chain = rows(stored, "contagion-chain", name, id="RB02")
     assert (
         chain["target"].iloc[-1] == "RB02" and (chain["source"][1:].to_numpy() == chain["target"][:-1].to_numpy()).all()

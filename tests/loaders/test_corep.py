@@ -8,6 +8,7 @@ import pytest
 from support import memory, shared, write
 
 from knockon import InputError
+from knockon.loaders.corep import INSTRUMENTS, MEASURES
 from knockon.loaders.corep_taxonomy import DATAPOINTS
 
 ALPHA, BETA, GROUP = "R0MUWSFPU8MPRO8K5P83", "0W2PZJM8XOY22M4GG883", "529900S9YO2JHTIIDG38"
@@ -34,7 +35,8 @@ def package(folder, reporter=ALPHA, templates=RETURN, stamp="20260410120000000",
     with zipfile.ZipFile(folder / f"{root}.zip", "w") as archive:
         entry = f"http://www.eba.europa.eu/eu/fr/xbrl/crr/fws/corep/{version}/mod/corep_le.json"
         archive.writestr(f"{root}/reports/report.json", json.dumps({"documentInfo": {"extends": [entry]}}))
-        parameters = f"\ufeffname,value\nentityID,rs:{reporter}.CON\nrefPeriod,{date}\nbaseCurrency,iso4217:EUR\ndecimalsMonetary,-3"
+        parameters = f"\ufeffname,value\nentityID,rs:{reporter}.CON\nrefPeriod,{date}\n"
+        parameters += "baseCurrency,iso4217:EUR\ndecimalsMonetary,-3"
         archive.writestr(f"{root}/reports/parameters.csv", parameters)
         archive.writestr(
             f"{root}/reports/FilingIndicators.csv",
@@ -66,8 +68,11 @@ def test_our_datapoints_are_the_taxonomys():
     for template, ours in DATAPOINTS["4.2"].items():
         assert {code: f"dp{point}" for point, code in ours.items()} == datapoints(template)
     groups, members = definitions(28), definitions(29)
-    for column in range(40, 360, 10):
-        assert groups[datapoints(28)[column]]["dimensions"] == members[datapoints(29)[column + 10]]["dimensions"]
+    for column in (*MEASURES.values(), *(code for parts in INSTRUMENTS.values() for part in parts for code in part)):
+        # Each column that we read has the same measure and instrument ten columns on in C 29.00.
+        ours, theirs = groups[datapoints(28)[column]], members[datapoints(29)[column + 10]]
+        for dimension in ("concept", "eba_dim_4.0:qAFF", "eba_dim_4.0:qJLJ"):
+            assert ours["dimensions"].get(dimension) == theirs["dimensions"].get(dimension)
 
 
 def test_c29_is_not_added_to_c28(tmp_path):

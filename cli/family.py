@@ -1,0 +1,34 @@
+"""A group of commands that are listed from a table, and built only when one is asked for."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import click
+
+from knockon.model.errors import suggestion
+
+
+class Family(click.Group):
+    def __init__(
+        self,
+        name: str,
+        help: str,
+        example: str,
+        summaries: Mapping[str, str],
+        build: Callable[[str], click.Command],
+        **settings: Any,
+    ) -> None:
+        super().__init__(name, help=help, epilog=f"\b\nExample: knockon {example}", **settings)
+        self.summaries, self.build = summaries, build
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.summaries)
+
+    def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
+        if name not in self.summaries and not ctx.resilient_parsing:
+            ctx.fail(f"There is no command {name!r}. {suggestion(name, self.summaries)}")
+        return self.build(name) if name in self.summaries else None
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(self.summaries.items()))

@@ -67,6 +67,8 @@ class Database:
             uri = uri.replace("+s://", "://")
             settings |= {"encrypted": True, "trusted_certificates": neo4j.TrustCustomCAs(certificate)}
         try:
+            if not uri.lower().startswith(("bolt", "neo4j")):
+                raise ValueError("Only Bolt will do: the driver's HTTP transport is a preview.")
             driver = neo4j.GraphDatabase.driver(uri, auth=(user, password) if password else None, **settings)
         except (exceptions.ConfigurationError, ValueError, OSError) as error:
             fix = (

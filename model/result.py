@@ -27,6 +27,7 @@ class Chart:
     by: str | None = None
     panels: str | None = None  # a column with one panel for each of its values
     shared_axis: bool = False  # draw all of `y` on one axis, not side by side
+    until: str | None = None  # a column of flags: each series ends at its first true row
     only: tuple[str, Any] | None = None  # a column and a value: draw just those rows
 
 

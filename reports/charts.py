@@ -40,6 +40,8 @@ STYLE = {
 def rows_of(result: Result, chart: Chart) -> pd.DataFrame:
     frame = result.tables[chart.table]
     frame = frame[frame[chart.only[0]] == chart.only[1]] if chart.only else frame
+    if chart.until:
+        frame = frame[frame.groupby(chart.by or np.zeros(len(frame)))[chart.until].cumsum() <= 1]
     return frame.dropna(subset=list(chart.y), how="all") if set(chart.y) <= set(frame) else frame[:0]
 
 
@@ -243,7 +245,7 @@ def _heatmap(axes: Axes, chart: Chart, rows: pd.DataFrame, columns: tuple[str, .
         ]
     low, high = float(whole[column].min()), float(whole[column].max())
     image = axes.imshow(
-        grid, cmap="cividis_r", aspect="auto", origin="lower" if is_number(grid.index) else "upper", vmin=low, vmax=high
+        grid, cmap="Blues", aspect="auto", origin="lower" if is_number(grid.index) else "upper", vmin=low, vmax=high
     )
     _ticks(axes, grid.columns)
     step = math.ceil(len(grid) / 15)
@@ -260,7 +262,8 @@ def _heatmap(axes: Axes, chart: Chart, rows: pd.DataFrame, columns: tuple[str, .
                 fontsize=8,
                 color="white" if value > (low + high) / 2 else "black",
             )
-    axes.figure.colorbar(image, ax=axes, label=_words(column))
+    whole_numbers = bool((whole[column].dropna() % 1 == 0).all())
+    axes.figure.colorbar(image, ax=axes, label=_words(column), ticks=MaxNLocator(6, integer=whole_numbers))
 
 
 def _histogram(axes: Axes, chart: Chart, rows: pd.DataFrame, columns: tuple[str, ...], whole: pd.DataFrame) -> None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from importlib import metadata
 from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -91,8 +92,8 @@ def render(results: Sequence[Result], title: str, units: str, published: bool) -
 
 def _graph_library() -> str:
     """vis-network (Apache-2.0 or MIT), with its licence header, as the pyvis package carries it."""
-    script = metadata.distribution("pyvis").locate_file("pyvis/lib/vis-9.1.2/vis-network.min.js").read_bytes().decode()
-    return re.sub(r"//# sourceMappingURL=.*", "", script)
+    file = metadata.distribution("pyvis").locate_file("pyvis/lib/vis-9.1.2/vis-network.min.js")
+    return re.sub(r"//# sourceMappingURL=.*", "", Path(str(file)).read_text("utf-8"))
 
 
 def _run(result: Result) -> dict[str, Any]:

@@ -184,7 +184,15 @@ def liquidity(system: System, parameters: LiquidityParameters) -> Result:
     findings = [f"{where}{counted(len(fallen), 'bank')} fail{'s' * (len(fallen) == 1)}{': ' if named else ''}{named}."]
     worst = institutions["id"][institutions["score"].idxmax()]
     charts = [
-        Chart("line", "quarters", "quarter", ("mismatch", "score"), "Maturity mismatch and danger zone score", "id"),
+        Chart(
+            "line",
+            "quarters",
+            "quarter",
+            ("mismatch", "score"),
+            "Maturity mismatch and danger zone score",
+            "id",
+            until="failed",
+        ),
         Chart(
             "stacked",
             "quarters",
@@ -192,6 +200,7 @@ def liquidity(system: System, parameters: LiquidityParameters) -> Result:
             tuple(f"{name}_points" for name in (*INDICATORS, "added")),
             f"Points of {worst}, by indicator",
             only=("id", worst),
+            until="failed",
         ),
         Chart("waterfall", "waterfall", "id", STEPS, "The cash-flow waterfall of the hardest quarter"),
     ]

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from knockon.analytics.failures import case_name
 from knockon.analytics.remedies.problem import Contagion, Cuts, Pair, least
 from knockon.analytics.tracing import exposure_values
 from knockon.model.arrays import Flags, Floats, divide
@@ -185,6 +186,8 @@ def _findings(
     names, capital, cuts, together = problem.system.names, tables["capital"], tables["cuts"], tables["cut_set"]
     proof = {True: "This is proven least.", False: "This is not proven least."}
     aim = "every knock-on failure" if problem.everyone else f"the failure of {listing(names[problem.protected], 3)}"
+    cases = problem.cases
+    aim += f" after {case_name(problem.system, cases.labels[0])}" if len(cases) == 1 else ", whichever trigger fails"
     findings = [
         f"Extra capital of {figure(capital['extra'].sum())} at {listing(names[capital['id']], 3)} stops {aim}. "
         f"{proof[capital_proven]}"

@@ -28,7 +28,7 @@ def reconcile(system: System, returns: Returns, previous: System | None = None) 
     found += [*_units(system), *_identifiers(system), *(_jumps(system, previous) if previous else ())]
     checks = pd.DataFrame(found, columns=["check", "id", "detail", "source"])
     warnings = [
-        f"Check '{check}': {listing(rows['id'].unique(), 4)}. See the checks table."
+        f"Check '{check}': {listing(rows['id'].unique(), 4)}. An import's checks table has the details."
         for check, rows in checks.groupby("check", sort=False)
     ]
     summary = {
@@ -130,7 +130,8 @@ def _units(system: System) -> Iterator[Finding]:
 
 
 def _identifiers(system: System) -> Iterator[Finding]:
-    wrong = np.array([looks_like_lei(key) and not valid_lei(key) for key in system.ids])
+    wrong = np.array(system.ids.str.len() == 20)
+    wrong[wrong] = [looks_like_lei(key) and not valid_lei(key) for key in system.ids[wrong]]
     yield from _each(system, "LEI check digits", wrong, "the id has the form of an LEI but fails its check")
     folded = system.ids.str.casefold()
     yield from _each(system, "ids alike", folded.duplicated(keep=False), "another id differs only in letter case")

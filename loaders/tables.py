@@ -243,8 +243,9 @@ def _total_rows(
     labels = [p for p, column in columns.items() if column.kind in ("id", "date") or column.name == "name"]
     keys = [position for position in labels if columns[position].required or columns[position].kind == "date"]
     for position in labels:
-        words = [word for word in pc.unique(pa.array(body[position])).to_pylist() if re.fullmatch(TOTAL, word.strip())]
-        if words:
+        distinct = pc.unique(pa.array(body[position]))
+        likely = distinct.filter(pc.match_substring_regex(distinct, "(?i)total|sum"))
+        if words := [word for word in likely.to_pylist() if re.fullmatch(TOTAL, word.strip())]:
             total |= body[position].isin(words)
     if not total.any():
         return total

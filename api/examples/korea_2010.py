@@ -43,11 +43,11 @@ CLAIMS = np.array([
 # Illustrative: the mix of liquid assets, which is then scaled to the published market loss; and outside funding.
 MIX = pd.DataFrame(
     [(0.30, 0.26, 0.41, 0.03), (0.5, 0.4, 0.1, 0.0), (0.1, 0.4, 0.35, 0.15), (0.1, 0.4, 0.35, 0.15),
-     (0.1, 0.2, 0.35, 0.35), (0.3, 0.1, 0.3, 0.3), (0.4, 0.1, 0.2, 0.3), (0.5, 0.2, 0.3, 0.0), (0.5, 0.3, 0.2, 0.0)],
+     (0.05, 0.15, 0.35, 0.45), (0.3, 0.1, 0.3, 0.3), (0.4, 0.1, 0.2, 0.3), (0.5, 0.2, 0.3, 0.0), (0.5, 0.3, 0.2, 0.0)],
     PUBLISHED.index, ["cash", "government bonds", "corporate bonds", "equities"],
 )
-DEPOSITS =  (660, 10, 290, 60, 30, 0,  66, 37, 185)
-WHOLESALE = (539, 80, 0,   0,  60, 34, 1,  0,  2)
+DEPOSITS =  (540, 10, 290, 60, 30, 0,  66, 37, 185)
+WHOLESALE = (551, 80, 0,   0,  60, 34, 1,  0,  2)
 # fmt: on
 MARKET_RATES = (0.0, 0.035, 0.035, 0.30)
 CREDIT_RATES = np.array([0.03] * 5 + [0.05] * 4)

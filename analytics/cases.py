@@ -88,6 +88,13 @@ def case_notes(system: System, stress: Stress, reads: Collection[str] = ("loss",
     for name in ("market_loss_rate", "outflow"):
         if name not in reads and shock_column(system, stress.shock, name).any():
             notes.append(f"This model does not use the shock's {name}.")
+    if (shock := stress.shock) is not None:
+        if shock.empty:
+            notes.append("The shock has no rows.")
+        for name in (name for name in reads if name in shock and shock[name].isna().any()):
+            notes.append(
+                f"The shock's {name} is blank for {listing(shock['id'][shock[name].isna()])}, and counts as zero."
+            )
     return notes
 
 

@@ -135,6 +135,11 @@ def _identifiers(system: System) -> Iterator[Finding]:
     yield from _each(system, "LEI check digits", wrong, "the id has the form of an LEI but fails its check")
     folded = system.ids.str.casefold()
     yield from _each(system, "ids alike", folded.duplicated(keep=False), "another id differs only in letter case")
+    for column in ("sector", "group", "country"):
+        labels = system.text(column).dropna().drop_duplicates()
+        plain = labels.str.normalize("NFKC").str.casefold().str.replace(r"[\s.,-]", "", regex=True)
+        alike = system.institutions.index.isin(labels.index[plain.duplicated(keep=False)])
+        yield from _each(system, "labels alike", alike, f"its {column} is also spelt another way, and counts apart")
 
 
 def _jumps(system: System, previous: System) -> Iterator[Finding]:

@@ -221,7 +221,7 @@ def _stacked(axes: Axes, chart: Chart, rows: pd.DataFrame, columns: tuple[str, .
 
 def _ticks(axes: Axes, values: pd.Series | pd.Index) -> None:
     labels = [_label(value) for value in values]
-    step = math.ceil(len(labels) / 11) if is_number(values) else 1
+    step = math.ceil(len(labels) / 7) if is_number(values) else 1
     slanted: dict[str, Any] = (
         {"rotation": 45, "ha": "right", "rotation_mode": "anchor"}
         if not is_number(values) and sum(map(len, labels)) > 45

@@ -105,3 +105,9 @@ def test_a_threshold_drops_small_losses_but_no_failure_or_total(monkeypatch):
     assert thin.threshold > 0 == whole.threshold and len(thin.transmissions) < len(whole.transmissions)
     assert thin.outcomes["failed"].sum() == whole.outcomes["failed"].sum() > 30
     pd.testing.assert_frame_equal(thin.channels, whole.channels)
+
+
+def test_a_blank_or_empty_shock_is_pointed_out():
+    banks, shock = system([("A", "B", 1)], capital=[2, 2]), pd.DataFrame({"id": ["A", "B"], "loss": [None, 1.0]})
+    assert "The shock's loss is blank for A, and counts as zero." in memory.run("cascade", banks, shock=shock).notes
+    assert "The shock has no rows." in memory.run("cascade", banks, shock=shock[:0]).notes

@@ -137,3 +137,10 @@ def test_jumps_since_the_last_snapshot(stored, name):
         "B": "jump since the last snapshot",
         "C": "wrong unit?",
     }
+
+
+def test_a_sector_spelt_in_two_ways_is_pointed_out_and_not_merged():
+    sectors = ["Banks", "BANKS.", "Soci\u00e9t\u00e9s", "Socie\u0301te\u0301s", "Funds", "Funds"]
+    result = memory.import_tables({"institutions": pd.DataFrame({"id": list("ABCDEF"), "sector": sectors})})
+    assert result.tables["checks"].query("check == 'labels alike'")["id"].tolist() == list("ABCD")
+    assert result.system.institutions["sector"].tolist() == sectors

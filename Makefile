@@ -7,7 +7,7 @@ demo: .venv/product
 	$(BIN)/knockon demo
 
 test: .venv/tests
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 benchmarks: .venv/tests
 	for name in models systemic reading store scale; do $(BIN)/python benchmarks/$$name.py || exit 1; done

@@ -1,0 +1,158 @@
+"""The manual names all that the product has, and what it shows can be run."""
+
+import re
+import runpy
+import shlex
+import shutil
+import sys
+import tomllib
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from support import ROOT, memory, shared
+
+from knockon import Workspace
+from knockon.analytics.registry import MODELS
+from knockon.cypher import library
+from knockon.loaders.registry import IMPORTERS
+from knockon.model import schema
+
+PAGES = {file.stem: file.read_text("utf-8") for file in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
+REFERENCE = SimpleNamespace(**runpy.run_path(str(ROOT / "docs" / "commands.py")))
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", PAGES[page], re.S)
+
+
+def command_lines(page):
+    lines = [line for block in blocks(page, "sh") for line in re.split(r"\n(?! )", block)]
+    return [shlex.split(line)[1:] for line in lines if line.startswith("knockon ")]
+
+
+def named(*pages):
+    return {name for page in pages for name in re.findall(r"`([\w-]+)`", PAGES[page])}
+
+
+def test_the_command_page_is_current_and_every_help_has_an_example():
+    assert PAGES["commands"] == REFERENCE.page(), "Run python docs/commands.py"
+    assert [path for path, command in REFERENCE.commands() if "knockon " not in command.epilog] == []
+
+
+def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
+    for page, text in PAGES.items():
+        folder = ROOT if page == "README" else ROOT / "docs"
+        assert [link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (folder / link).exists()] == []
+        assert page == "README" or f"docs/{page}.md" in PAGES["README"]
+
+
+def test_every_input_column_and_method_is_named():
+    columns = {name for table in (*schema.SYSTEM_TABLES, schema.SHOCK) for name in table.names}
+    assert columns - named("importing") == set()
+    assert {name for name in vars(Workspace) if name[0] != "_"} - named("python") == {"database", "db", "computing"}
+
+
+def test_every_output_is_named():
+    demo, ten, korea, canada, uk = map(memory.example, ("demo", "ten-banks", "korea-2010", "canada-2008", "uk-2007"))
+    shocked, failing = {"scenario": "jo-2012", "trigger": "SEC"}, {"trigger": "B01", "lgd": 0.3}
+    runs = {
+        **dict.fromkeys(("cascade", "debtrank", "structure", "remedy-cascade"), (demo, {})),
+        **dict.fromkeys(("fire-sale", "clearing", "remedy-fire-sale"), (ten, failing)),
+        **dict.fromkeys(("funding", "remedy-funding"), (korea, shocked)),
+        "systemic-risk": (canada, {"scenarios": 2000}),
+        "capital": (canada, {"scenarios": 20_000, "rule": "shapley-var"}),
+        "liquidity": (uk, {"history": uk.tables["history"], "paths": 20}),
+    }
+    assert set(runs) == set(MODELS)
+    results = [memory.run(model, example.system, **options) for model, (example, options) in runs.items()]
+    cascade = results[0]
+    results += [
+        *(memory.reverse("cascade", demo.system, by=by) for by in ("shock", "failures")),
+        memory.run("cascade", memory.example("uk-2000").system, ensemble=2, balance="scale"),
+        memory.explain(cascade, cascade.tables["failures"]["id"][0]),
+        memory.compare(cascade, memory.run("cascade", demo.system, lgd=0.5)),
+    ]
+    names = {name for result in results for name in (*result.summary, *result.tables)}
+    names |= {name for result in results for table in result.tables.values() for name in table}
+    known = named("outputs", "graph", "decisions") | set(korea.system.ids)
+    derived = r"^mean_(?=pd)|_se$|^(worst_)?(assets_)?(?=above_)"  # the page gives these as rules
+    assert {name for name in names if re.sub(derived, "", name) not in known} == set()
+
+
+def test_every_query_and_graph_name_is_named(stored, name):
+    stored.example("uk-2007", name)
+    stored.run("cascade", name, capital_loss=0.9)
+    needs = {"paths": {"from": "B01", "to": "B02"}, "contagion-chain": {"id": "B02"}}
+    for query in library.named_queries():
+        row = next(line for line in PAGES["graph"].splitlines() if line.startswith(f"| `{query}`"))
+        columns = stored.query(query, name, **needs.get(query, {})).tables["rows"].columns
+        assert set(columns) == set(re.findall(r"`(\w+)`", row.split("|")[3]))
+    near = stored.cypher(
+        "MATCH (:Snapshot {name: $name})<-[:ON]-(run) MATCH (bank:Institution {snapshot: $name}) "
+        "UNWIND [run, bank] AS start MATCH (start)-[link]->(far) UNWIND [type(link)] + labels(far) AS word "
+        "RETURN DISTINCT word",
+        {"name": name},
+    )
+    assert len(near) > 12 and set(near["word"]) - set(re.findall(r"\w+", PAGES["graph"])) == set()
+
+
+@pytest.mark.parametrize("page", ["cascade", "fire-sale", "funding", "liquidity"])
+def test_each_papers_commands_draw_its_charts(page, stored, knockon, tmp_path):
+    for line in command_lines(page):
+        # The ends of each range are enough to show that the command works.
+        ran = knockon(*(re.sub(r"=([\d.]+):([\d.]+):[\d.]+$", r"=\1,\2", word) for word in line))
+        assert ran.status == 0, (line, ran.err)
+        assert "--plot" not in line or (tmp_path / line[line.index("--plot") + 1]).stat().st_size > 10_000
+
+
+def test_the_tutorial_the_readme_and_the_study_run_on_the_ebas_files(stored, knockon, tmp_path):
+    shutil.copytree(shared("data/eba-2025"), tmp_path / "eba-2025")
+    lines = command_lines("tutorial")
+    assert all(line in lines for line in command_lines("README") if "eba" in " ".join(line))
+    for line in lines:
+        ran = knockon(*line)
+        assert ran.status == 0, (line, ran.err)
+        assert line[0] != "cypher" or ran.out.count("\n") > 5
+    assert "Deutsche" in (tmp_path / "board.html").read_text("utf-8")
+    assert "Deutsche" not in (tmp_path / "public.html").read_text("utf-8")
+    (tmp_path / "study.toml").write_text(blocks("reports", "toml")[0])
+    assert knockon("study", "study.toml", "--json").json["summary"] == {"steps": 4}
+
+
+def test_the_python_page_runs(stored):
+    exec(blocks("python", "python")[0], example := {})
+    assert example["result"].tables["failures"]["id"].tolist() == ["B"]
+
+
+def test_the_example_map_reads_a_template_and_a_table(tmp_path):
+    for key in "AB":
+        cells = pd.DataFrame(index=range(13), columns=range(3))
+        cells.loc[0, 1], cells.loc[11, 2], cells.loc[12, 2] = key, 7, 2
+        cells.to_excel(tmp_path / f"bank-{key}.xlsx", sheet_name="Capital", header=False, index=False)
+    (tmp_path / "claims.csv").write_text(
+        "Reporter,Obligor,Drawn,Ccy,Basis\nA,B,1000,USD,consolidated\nB,A,500,EUR,solo\nB,A,,EUR,consolidated\n"
+    )
+    system = memory.import_tables(tmp_path, map=tomllib.loads(blocks("importing", "toml")[0])).system
+    assert system.column("capital").tolist() == [9, 9] and system.exposures["amount"].tolist() == [0.92]
+
+
+def test_a_model_an_importer_and_a_query_can_be_added_as_shown(stored, name, monkeypatch, tmp_path):
+    for module, code in zip(("added_model", "added_importer"), blocks("architecture", "python"), strict=True):
+        (tmp_path / f"{module}.py").write_text(code)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setitem(MODELS, "leverage", ("added_model", "Claims over capital."))
+    monkeypatch.setitem(IMPORTERS, "register", runpy.run_path(str(tmp_path / "added_importer.py"))["IMPORTER"])
+    (tmp_path / "queries").mkdir()
+    (tmp_path / "queries" / "largest_borrowers.cypher").write_text(blocks("architecture", "cypher")[0])
+    monkeypatch.setattr(library, "files", lambda package: tmp_path)
+    monkeypatch.setattr(library, "named_queries", library.named_queries.__wrapped__)
+    (tmp_path / "register.csv").write_text("Licence;Funds\nA;2,5\nB;4\n")
+    claims = {"exposures": pd.DataFrame({"lender": ["A"], "borrower": ["B"], "amount": [5]})}
+    stored.import_returns("register", tmp_path / "register.csv", name, others=[claims])
+    result = stored.run("leverage", name)
+    assert result.tables["institutions"]["ratio"].tolist() == [2, 0] and stored.replay(result.run).summary["same"]
+    assert stored.sweep("leverage", name, vary={"cap": [1, 3]}).tables["sweep"]["above"].tolist() == [1, 0]
+    assert stored.query("largest-borrowers", name).tables["rows"].values.tolist() == [["B", 5]]
+    stored.delete_snapshot(name)
+    del sys.modules["added_model"]

@@ -22,6 +22,7 @@ from knockon.model.arrays import TIE, Floats, Ints, divide
 from knockon.model.parameters import option, share
 from knockon.model.result import Chart, Result, Trace
 from knockon.model.system import System
+from knockon.model.wording import percent
 
 BANDS = (10, 20, 50)
 
@@ -101,7 +102,7 @@ def cascade(system: System, parameters: CascadeParameters) -> Result:
         summary=summary,
         tables=tables,
         notes=tuple(notes),
-        findings=tuple(failure_findings(system, triggers, len(engine.fallen))),
+        findings=(*failure_findings(system, triggers, len(engine.fallen)), *_premises(parameters)),
         charts=tuple(charts),
         tracer=lambda: _trace(engine, cases, failures, losses),
     )
@@ -118,6 +119,14 @@ def _large_exposures(system: System, column: str) -> pd.DataFrame:
     )
     frame = frame.assign(above_50=1, above_100=(network.amount > capital)[large].astype(int))
     return frame.groupby(["lender_class", "borrower_class"], as_index=False).sum()
+
+
+def _premises(parameters: CascadeParameters) -> list[str]:
+    """A finding about named institutions must not travel without what it assumes."""
+    assumed = [f"all first lose {percent(parameters.capital_loss)} of their capital"] * bool(parameters.capital_loss)
+    assumed += ["the given shock strikes first"] * (parameters.shock is not None)
+    assumed += [f"a lender loses {percent(parameters.lgd)} of its claims on the failed"]
+    return [f"This assumes that {', and that '.join(assumed)}."]
 
 
 def _trace(engine: Cascade, cases: Cases, failures: Failures, values: dict[str, Floats]) -> Trace:

@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -90,7 +91,7 @@ class Database:
                 time.sleep(0.2)
 
     def _unreachable(self, error: Exception) -> KnockonError:
-        code, said = str(getattr(error, "code", "")), f"{error} {error.__cause__}"
+        code, said = str(getattr(error, "code", "")), "".join(traceback.format_exception(error))
         if "Security" in code:
             where = "NEO4J_USERNAME and NEO4J_PASSWORD" if self.uri else str(self.server.password_file)
             return KnockonError(f"The user name or password was refused by {self.address}. Check {where}.")
@@ -98,7 +99,7 @@ class Database:
             return KnockonError(f"There is no database {self.name!r} at {self.address}. Check NEO4J_DATABASE.")
         if "Statement" in code:
             return KnockonError(f"The server at {self.address} is too old. knockon needs Neo4j 5.26 or later.")
-        if "CERTIFICATE" in said.upper():
+        if "CERTIFICATE_VERIFY_FAILED" in said:
             return KnockonError(
                 f"The TLS certificate of {self.address} is not trusted. "
                 "Set NEO4J_CA_FILE to its authority's certificate."

@@ -200,7 +200,8 @@ class LocalServer:
         """Until our own process listens, so that the password is never sent to another program on the port."""
         deadline, waited = time.monotonic() + START_SECONDS, False
         try:
-            while self._is_ours(server.process):
+            # Not `_is_ours`: a process shows no command line in the moment that it becomes Java.
+            while server.process.is_running() and server.process.status() != psutil.STATUS_ZOMBIE:
                 listening = {
                     item.laddr.port for item in server.process.net_connections("tcp") if item.status == "LISTEN"
                 }

@@ -95,7 +95,7 @@ _SENTENCES = {
     "fail_by_contagion": "{} of them fail by contagion in at least one case.",
     "fail": "{} of them fail.",
     "expected_defaults": "On average {} of them default in a scenario.",
-    "losses": "Their losses add up to {}.",
+    "losses": "Losses add up to {} over all institutions, survivors included.",
     "extra_capital": "Extra capital of {} would stop the contagion.",
 }
 

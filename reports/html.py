@@ -74,6 +74,7 @@ def render(results: Sequence[Result], title: str, units: str, published: bool) -
         units=units,
         published=published,
         today=datetime.date.today().isoformat(),
+        dates=sorted({result.system.date for result in results if result.system and result.system.date}),
         runs=runs,
         basis=sorted(
             {

@@ -93,7 +93,7 @@ class ContagionView {
 
   states(now) {
     const loss = new Float64Array(this.data.nodes.length);
-    for (const link of this.links) if (link.round <= now) loss[link.target] += link.loss;
+    for (const link of this.links) if (link.round <= now && link.source >= 0) loss[link.target] += link.loss;
     return this.data.nodes.map((node, at) => {
       const outcome = this.outcomes.get(at);
       if (this.case.triggers.includes(at)) return "trigger";
@@ -115,7 +115,7 @@ class ContagionView {
     if (this.picked !== undefined) this.network.selectNodes([this.picked]);
     const count = (state) => states.filter((each) => each === state).length;
     this.status.textContent = `${this.case.label}, ${this.data.step} ${now} of ${this.round.max}: ` +
-      `${count("failed")} failed, and ${count("hurt")} more lost over 10% of capital.`;
+      `${count("failed")} failed, and ${count("hurt")} more lost over 10% of capital by contagion.`;
     this.back.disabled = now === 0;
     this.next.disabled = now === Number(this.round.max);
     this.explain(states);

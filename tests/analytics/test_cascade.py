@@ -111,3 +111,8 @@ def test_a_blank_or_empty_shock_is_pointed_out():
     banks, shock = system([("A", "B", 1)], capital=[2, 2]), pd.DataFrame({"id": ["A", "B"], "loss": [None, 1.0]})
     assert "The shock's loss is blank for A, and counts as zero." in memory.run("cascade", banks, shock=shock).notes
     assert "The shock has no rows." in memory.run("cascade", banks, shock=shock[:0]).notes
+
+
+def test_the_findings_say_what_they_assume():
+    said = memory.run("cascade", CHAIN, lgd=0.5, capital_loss=0.8).findings[-1]
+    assert "80.0% of their capital" in said and "50.0% of its claims" in said

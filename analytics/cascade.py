@@ -81,9 +81,9 @@ def cascade(system: System, parameters: CascadeParameters) -> Result:
     tables = failure_tables(system, cases, failures, shares)
     triggers = tables["triggers"]
     triggers["loss"] = by_case[:, 0]
-    for band, percent in enumerate(BANDS):
-        triggers[f"above_{percent}"] = by_case[:, 1 + band].astype(np.int64)
-        triggers[f"assets_above_{percent}"] = by_case[:, 4 + band] + 0 * shares.sum()
+    for band, level in enumerate(BANDS):
+        triggers[f"above_{level}"] = by_case[:, 1 + band].astype(np.int64)
+        triggers[f"assets_above_{level}"] = by_case[:, 4 + band] + 0 * shares.sum()
     exposed = len(cases) - np.bincount(cases.triggers.ravel(), minlength=system.size)
     losses = {"mean_loss": divide(by_institution[:, 0], exposed), "worst_loss": by_institution[:, 1]}
     times_failed = np.bincount(failures.institution[failures.round > 0], minlength=system.size)

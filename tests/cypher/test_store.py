@@ -208,7 +208,7 @@ RUNS = {
             }
         },
     },
-    "liquidity": {"points": "SF01=40", "quarters": 3},
+    "liquidity": {"points": "SF01=40", "quarters": 8, "settings": {"failure": {"bankruptcy_cost": 0.2}}},
 }
 
 
@@ -233,7 +233,7 @@ def test_every_model_is_written_back_queried_explained_and_replayed(stored, name
         "funding": lambda: table[["credit", "fire_sale", "funding_cost", "market"]].sum(),
         "systemic-risk": lambda: table["expected_loss"],
         "liquidity": lambda: (
-            capital + 3 * 369 / 4 - result.tables["quarters"].query("id == 'RB02'")["capital"].iloc[-1]
+            capital + 8 * 369 / 4 - result.tables["quarters"].query("id == 'RB02'")["capital"].iloc[-1]
         ),
     }[model]()
     assert explained.tables["losses"]["loss"].sum() == pytest.approx(own_figure) and own_figure > 0

@@ -80,9 +80,12 @@ class Option:
         return value if type(value) is self.type else self.type(number)
 
 
-def option(default: Any, help: str, **rules: Any) -> Any:
-    """Declare a field of a `Parameters` class. `rules` are the optional fields of `Option`."""
-    return field(default=default, metadata={"help": help, **rules})
+def option(default: Any, help: str, *, kw_only: bool = False, **rules: Any) -> Any:
+    """Declare a field of a `Parameters` class. `rules` are the optional fields of `Option`.
+
+    A field that joins a released class is `kw_only`, so that the fields of its subclasses keep their positions.
+    """
+    return field(default=default, kw_only=kw_only, metadata={"help": help, **rules})
 
 
 def share(default: float | None, help: str) -> Any:

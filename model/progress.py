@@ -33,3 +33,20 @@ def track(items: Iterable[Item], task: str, total: int) -> Iterator[Item]:
             report(task, done, total)
     finally:
         report(task, total, total)
+
+
+@contextmanager
+def under_way(task: str) -> Iterator[None]:
+    """For work that has no steps to count."""
+    try:
+        report(task, 0, 1)
+        yield
+    finally:
+        report(task, 1, 1)
+
+
+def is_interrupt(error: BaseException | None) -> bool:
+    """Whether this is Ctrl-C. numba returns a kernel's result through Python code, and wraps one that lands there."""
+    while isinstance(error, SystemError):
+        error = error.__cause__ or error.__context__
+    return isinstance(error, KeyboardInterrupt)

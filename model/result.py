@@ -1,7 +1,7 @@
 """What a model, an import or a query returns."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -13,6 +13,14 @@ from knockon.model.recipe import Recipe
 
 if TYPE_CHECKING:
     from knockon.model.system import System
+
+
+class Caution(str):
+    """A note that changes how the result must be read. It leads the notes, and the findings too."""
+
+
+def cautions(notes: Iterable[str]) -> list[str]:
+    return [note for note in notes if isinstance(note, Caution)]
 
 
 @dataclass(frozen=True)
@@ -41,6 +49,7 @@ class Trace:
     institutions   id, and the values to write on each institution
     exposures      lender, borrower, and the values to write on each exposure
     threshold      losses under this share of capital were left out of the first two; 0 if none was
+    to_triggers    as transmissions: the triggers' own losses, where a model works them out. Only `explain` reads them.
     """
 
     outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -49,6 +58,7 @@ class Trace:
     institutions: pd.DataFrame = field(default_factory=pd.DataFrame)
     exposures: pd.DataFrame = field(default_factory=pd.DataFrame)
     threshold: float = 0.0
+    to_triggers: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
@@ -72,6 +82,16 @@ class Result:
     system: "System | None" = None  # what an import or estimate made, or what a model ran on
     recipe: Recipe | None = None
 
+    def __post_init__(self) -> None:
+        if first := cautions(self.notes):
+            object.__setattr__(self, "notes", tuple(dict.fromkeys([*first, *self.notes])))
+            object.__setattr__(self, "findings", tuple(dict.fromkeys([*first, *self.findings])))
+
+    @property
+    def other_notes(self) -> list[str]:
+        """The notes that a reader has not already met among the findings."""
+        return [note for note in self.notes if note not in self.findings]
+
     def __repr__(self) -> str:
         return f"Result({self.model!r}, run={self.run!r}, summary={dict(self.summary)}, tables={list(self.tables)})"
 
@@ -88,9 +108,22 @@ class Result:
             "summary": plain(self.summary),
             "tables": {name: plain(frame.to_dict("records")) for name, frame in self.tables.items()},
             "snapshot": self.snapshot,
-            "findings": list(self.findings),
-            "notes": list(self.notes),
+            "findings": list(map(str, self.findings)),
+            "notes": list(map(str, self.notes)),
         }
+
+
+def triggers_of(result: Result, label: str, outcomes: pd.DataFrame) -> list[str]:
+    """The institutions whose failure a case assumes, given its rows of the trace's outcomes.
+
+    The label alone does not tell, since an id may be `shock` or `expected`, or hold a plus sign.
+    """
+    if given := result.parameters.get("trigger"):
+        return list(dict.fromkeys(given))
+    first = outcomes["id"][outcomes["round"].fillna(-1) == 0].tolist()
+    if "trigger" in result.summary:  # found by a search
+        return [label] if label in first else [key for key in first if f"+{key}+" in f"+{label}+"]
+    return [label] if label in first and len(result.tables.get("triggers", ())) > 1 else []
 
 
 def plain(value: Any) -> Any:

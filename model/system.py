@@ -1,7 +1,7 @@
 """A financial system: institutions, the exposures between them, and their other books."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 
 from knockon.model import schema
 from knockon.model.arrays import Flags, Floats, Ints, add_up
-from knockon.model.errors import InputError, counted, listing, suggestion
+from knockon.model.errors import InputError, Problems, counted, listing, suggestion
 from knockon.model.network import Network
 
 DEFAULT_LAYER = "loans"
@@ -19,7 +19,8 @@ DEFAULT_LAYER = "loans"
 class System:
     """The input tables, checked and put in one order, so that no result depends on the order of rows.
 
-    Treat the frames as read-only, and derive a changed system with `dataclasses.replace`.
+    Derive a changed system with `with_columns` or `dataclasses.replace`. Frames that are edited in place are checked
+    again when a model is next run on them, and earlier results keep the figures that they ran on.
     `notes` say how the figures came about. They follow the system into every result.
     """
 
@@ -44,6 +45,40 @@ class System:
             self._categories(frame["institution"], table.name)
             frame = frame.sort_values([name for name in table.names if name in frame], ignore_index=True)
             object.__setattr__(self, table.name, frame)
+        self._remember()
+
+    def __getstate__(self) -> dict[str, object]:
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    def checked(self) -> "System":
+        """The system as its frames now stand, in a copy that later edits to them do not reach.
+
+        Arrays that are derived from the frames are cached, so every model starts with this.
+        """
+        state, unedited = vars(self), self._unedited()
+        if unedited and state.get("_is_copy"):
+            return self
+        if unedited and "_copy" in state and state["_copy"]._unedited():
+            return state["_copy"]
+        if unedited and "_copy" not in state:
+            twin = object.__new__(System)
+            vars(twin).update(state | {name: frame.copy(deep=False) for name, frame in self.tables.items()})
+        else:
+            twin = replace(self)
+            for cached in state.keys() - self.__getstate__().keys():
+                state.pop(cached, None)
+            self._remember()
+        vars(twin)["_is_copy"] = True
+        state["_copy"] = twin
+        return twin
+
+    def _remember(self) -> None:
+        # pandas copies on write, so these hold no data of their own until a frame is edited.
+        vars(self)["_as_checked"] = {name: frame.copy(deep=False) for name, frame in self.tables.items()}
+
+    def _unedited(self) -> bool:
+        before = vars(self).get("_as_checked")
+        return before is not None and all(frame.equals(before[name]) for name, frame in self.tables.items())
 
     def __repr__(self) -> str:
         return f"System({counted(self.size, 'institution')}, {counted(len(self.exposures), 'exposure')})"
@@ -111,6 +146,22 @@ class System:
                 f"Fill in that column of the institutions table{leave_out}. {otherwise}",
             )
         return values
+
+    def require_all(
+        self, user: str, needs: Mapping[str, Flags | None], otherwise: Mapping[str, str] | None = None
+    ) -> None:
+        """Like `require` for each column and those who need it, with one error for all that are missing."""
+        problems = Problems()
+        for name, among in needs.items():
+            try:
+                self.require(name, user, among, (otherwise or {}).get(name, ""))
+            except InputError as error:
+                problems.absorb(error)
+        problems.raise_any()
+
+    def named(self, chosen: Flags, most: int = 3) -> str:
+        """Like `who`, with names in place of ids, for a sentence that people read first."""
+        return f"{counted(int(chosen.sum()), 'institution')} ({listing(self.names[chosen], most)})"
 
     def who(self, chosen: Flags) -> str:
         """Count and name the chosen institutions, for a message."""

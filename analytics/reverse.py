@@ -7,12 +7,12 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.cases import EachStress, Stress, shock_column
+from knockon.analytics.cases import EachStress, Stress, shock_column, with_capital
 from knockon.analytics.registry import find_model
-from knockon.analytics.remedies.problem import least
-from knockon.model.errors import InputError, counted, listing
+from knockon.analytics.remedies.problem import NEGLIGIBLE, least
+from knockon.model.errors import InputError, Problems, counted, listing
 from knockon.model.parameters import Parameters, option
-from knockon.model.progress import track
+from knockon.model.progress import report, track
 from knockon.model.result import Chart, Result
 from knockon.model.system import System
 from knockon.model.wording import figure, percent
@@ -21,6 +21,7 @@ REVERSIBLE = ("cascade", "debtrank", "clearing", "fire-sale", "funding")
 EXHAUSTIVE_RUNS = 2500
 SHORTLIST = 15
 MOST_TRIGGERS = 50
+SHOCK_RUNS = 135  # about how many runs the scan and its narrowing take
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ def reverse(name: str, system: System, parameters: Parameters, target: ReversePa
         raise InputError(f"{name} takes no shock or trigger to search over", f"Choose from: {listing(REVERSIBLE)}.")
     if isinstance(parameters, EachStress) and parameters.each:
         raise InputError("--each does not go with reverse", "Leave it out.")
-    has_capital = ~np.isnan(system.column("capital"))
-    system.require("total_assets", "reverse", has_capital)
+    system = system.checked()
+    _require_columns(name, system, parameters, target)
     search = _by_shock if target.by == "shock" else _by_failures
     found, summary, tables, findings, charts = search(name, system, parameters, target)
     result = find_model(name).run(system, found)
@@ -47,12 +48,28 @@ def reverse(name: str, system: System, parameters: Parameters, target: ReversePa
         parameters=parameters.describe() | target.describe(),
         summary=summary | {"assets_failed": result.summary["assets_failed"]},
         tables=tables | dict(result.tables),
-        findings=(*findings, *result.findings),
+        # With a shock of zero, the model's own findings would speak of a shock that there was not.
+        findings=(*findings, *(() if summary.get("no_shock_needed") else result.findings)),
         charts=(*charts, *result.charts),
     )
 
 
 Found = tuple[Stress, dict[str, object], dict[str, pd.DataFrame], list[str], list[Chart]]
+
+
+def _require_columns(name: str, system: System, parameters: Stress, target: ReverseParameters) -> None:
+    """The search's own columns and the model's, in one error."""
+    own = ["total_assets", *([target.shock_base] if target.by == "shock" else [])]
+    try:
+        system.require_all("reverse", dict.fromkeys(own, with_capital(system)))
+    except InputError as error:
+        problems = Problems()
+        problems.absorb(error)
+        try:
+            find_model(name).solve(system, replace(parameters, trigger=(system.ids[0],)))
+        except InputError as also:
+            problems.absorb(also)
+        problems.raise_any()
 
 
 def _failed(name: str, system: System, parameters: Stress) -> float:
@@ -61,7 +78,7 @@ def _failed(name: str, system: System, parameters: Stress) -> float:
 
 def _by_shock(name: str, system: System, parameters: Stress, target: ReverseParameters) -> Found:
     has_capital = ~np.isnan(system.column("capital"))
-    base = np.nan_to_num(system.require(target.shock_base, "--shock-base", has_capital)).clip(0) * has_capital
+    base = np.nan_to_num(system.column(target.shock_base)).clip(0) * has_capital
     given = {
         column: shock_column(system, parameters.shock, column) for column in ("loss", "market_loss_rate", "outflow")
     }
@@ -76,7 +93,7 @@ def _by_shock(name: str, system: System, parameters: Stress, target: ReversePara
         room = np.nan_to_num(
             system.column("total_assets") - held - (system.column("liquid_assets") if name == "fire-sale" else 0)
         ).clip(0)
-    curve = {}
+    curve, task = dict[float, float](), "Sizes of shock"
 
     def stressed(size: float) -> Stress:
         return replace(
@@ -85,24 +102,61 @@ def _by_shock(name: str, system: System, parameters: Stress, target: ReversePara
         )
 
     def enough(size: float) -> bool:
+        report(task, min(len(curve), SHOCK_RUNS - 1), SHOCK_RUNS)
         curve[size] = _failed(name, system, stressed(size))
         return curve[size] >= target.share - 1e-12
 
-    size, steady = least(enough, 1.01 * wipe_out, monotone=False)
+    # Where nobody has any capital to wipe out, any range will do.
+    widest = 1.01 * wipe_out if wipe_out > 0 else 0.01
+    try:
+        size, steady = least(enough, widest, monotone=False)
+    finally:
+        report(task, SHOCK_RUNS, SHOCK_RUNS)
     if size is None:
         cause = (
             f"No common shock brings down {percent(target.share)} of assets; the most is {percent(max(curve.values()))}"
         )
         raise InputError(cause, "Lower --share, or choose another --shock-base.")
-    findings = [
-        f"A loss of {100 * size:.4g}% of {target.shock_base} at every institution "
-        f"({figure(size * base.sum())} in all) is the "
-        f"smallest that brings down {percent(target.share)} of the system's assets.",
-        *([] if steady else ["Some larger shocks bring down less, so see the curve."]),
-    ]
+    needless = size == 0
+    found, harm = stressed(size), f"{percent(target.share)} of the system's assets"
+    total = float((shock_column(system, found.shock, "loss") - np.minimum(given["loss"], room)).sum())
+    further = "further " if parameters.shocked else ""
+    if needless:
+        findings = [f"No {further}shock is needed: {harm} fail without one."]
+    elif size < 100 * NEGLIGIBLE * widest:
+        size = total = 0.0
+        findings = [
+            f"Any {further}shock at all brings down {harm}, because an institution stands exactly at its limit, "
+            "such as one with zero capital. With none it survives. The figures below are for a vanishing shock."
+        ]
+    else:
+        findings = [
+            f"A {further}loss of {100 * size:.4g}% of {target.shock_base} at every institution "
+            f"({figure(total)} in all) is the smallest that brings down {harm}."
+        ]
+    if not steady:
+        findings.append("Some larger shocks bring down less, so see the curve.")
+    if size and (name in ("funding", "fire-sale") or getattr(parameters, "variant", None) == "single-hit"):
+        findings.append(
+            f"In this model more shock can do less harm. Sizes were tried in steps of {percent(widest / 100)} and "
+            "then narrowed, so a smaller one between two steps is not ruled out."
+        )
     table = pd.DataFrame(sorted(curve.items()), columns=["shock", "assets_failed"])
     chart = Chart("line", "curve", "shock", ("assets_failed",), "Assets that fail, as the common shock grows")
-    return stressed(size), {"shock": size, "shock_total": size * base.sum()}, {"curve": table}, findings, [chart]
+    return (
+        found,
+        {"shock": size, "shock_total": total, "no_shock_needed": needless},
+        {"curve": table},
+        findings,
+        [chart],
+    )
+
+
+def _untriggered(system: System, parameters: Stress) -> tuple[System, Stress]:
+    """With no shock, a model would let each fail in turn. An empty shock stops that, but must bring no income."""
+    if parameters.shocked:
+        return system, parameters
+    return system.with_columns(net_income=0.0), replace(parameters, shock=pd.DataFrame({"id": system.ids, "loss": 0.0}))
 
 
 def _by_failures(name: str, system: System, parameters: Stress, target: ReverseParameters) -> Found:
@@ -113,6 +167,9 @@ def _by_failures(name: str, system: System, parameters: Stress, target: ReverseP
     def harm(ids: tuple[str, ...]) -> float:
         return _failed(name, system, replace(parameters, trigger=ids))
 
+    if _failed(name, *_untriggered(system, parameters)) >= target.share - 1e-12:
+        cause = f"{percent(target.share)} of the system's assets fail with no trigger at all, so there are none to find"
+        raise InputError(cause, "Raise --share, or run the model to see why.")
     alone = {key: harm((key,)) for key in track(system.ids, "Single failures", system.size)}
     ranked = sorted(alone, key=lambda key: -alone[key])
     best, steps, ruled_out = (ranked[0],), [(1, ranked[0], alone[ranked[0]])], 0
@@ -121,7 +178,9 @@ def _by_failures(name: str, system: System, parameters: Stress, target: ReverseP
             raise InputError(
                 f"Even {len(best)} joint failures bring down only {percent(steps[-1][2])} of assets", "Lower --share."
             )
-        ruled_out = len(best) if len(best) == 1 or math.comb(system.size, len(best)) <= EXHAUSTIVE_RUNS else ruled_out
+        # More triggers can do less harm in some models, so a size is ruled out only if all smaller ones were.
+        if len(best) == ruled_out + 1 and (len(best) == 1 or math.comb(system.size, len(best)) <= EXHAUSTIVE_RUNS):
+            ruled_out += 1
         if math.comb(system.size, len(best) + 1) <= EXHAUSTIVE_RUNS:
             sets = list(combinations(system.ids, len(best) + 1))
         else:

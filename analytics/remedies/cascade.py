@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from knockon.analytics.cascade import Cascade, CascadeParameters
-from knockon.analytics.cases import case_notes, cases_of
+from knockon.analytics.cases import case_notes, insolvent
 from knockon.analytics.registry import Model
-from knockon.analytics.remedies.problem import Contagion, Cuts, Protection
+from knockon.analytics.remedies.capital_programme import least_capital
+from knockon.analytics.remedies.problem import Contagion, Cuts, Plan, Protection
 from knockon.analytics.remedies.search import remedy
-from knockon.model.arrays import Flags, Floats, Ints, add_up
+from knockon.model.arrays import Flags, Floats, Ints, add_up, divide
 from knockon.model.result import Result
 from knockon.model.system import System
+from knockon.model.wording import percent
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,11 @@ class CascadeRemedyParameters(Protection, CascadeParameters):
 
 class CascadeContagion(Contagion):
     monotone = True
+    margin = "exactly zero capital, since a loss equal to capital is survived"
 
     def __init__(self, system: System, parameters: CascadeRemedyParameters) -> None:
         self.engine, self.weighted_assets = Cascade(system, parameters), system.column("risk_weighted_assets")
-        super().__init__(system, cases_of(system, parameters), parameters.protect, self.engine.fallen)
+        super().__init__(system, self.engine.cases, parameters.protect, self.engine.fallen)
 
     def run(self, case: int, extra: Floats | float = 0.0, kept: Floats | None = None) -> tuple[Ints, float]:
         failures, by_case, _ = self.engine.run(self.cases.triggers[case : case + 1], extra, kept)
@@ -32,12 +35,32 @@ class CascadeContagion(Contagion):
 
     def needs(self, case: int, saved: Flags) -> Floats:
         failed_in, _ = self.run(case, np.where(saved, np.inf, 0))
-        hit = self.network.claims_on(np.flatnonzero(failed_in >= 0))
-        gap = (
-            self.engine.lgd * add_up(self.network.lender[hit], self.network.amount[hit], saved.size)
-            - self.engine.buffer
-        )
-        return np.where(saved & (failed_in < 0) & (gap > self.engine.tolerance), gap, 0)
+        return self.gap(failed_in >= 0) * (saved & (failed_in < 0))
+
+    def gap(self, failed: Flags) -> Floats:
+        """The capital that each institution lacks to survive the failure of these others."""
+        network, engine = self.network, self.engine
+        hit = network.claims_on(np.flatnonzero(failed))
+        hit = hit[network.lender[hit] != network.borrower[hit]]
+        gap = engine.lgd * add_up(network.lender[hit], network.amount[hit], failed.size) - engine.buffer
+        return np.where(gap > engine.tolerance, gap, 0)
+
+    def least_capital(self, seconds: float) -> Plan:
+        return least_capital(self, seconds)
+
+    def unsafe_cases(self, extra: Floats) -> list[int]:
+        """Those in which a protected institution still fails by contagion, the most such failures first."""
+        failures = self.engine.run(self.cases.triggers, extra)[0]
+        victims = np.bincount(failures.case[(failures.round > 0) & self.protected[failures.institution]])
+        return np.argsort(-victims, kind="stable")[: np.count_nonzero(victims)].tolist()
+
+    def completed(self, extra: Floats, unsafe: list[int]) -> Floats:
+        """That capital, and as much more as the protected then need to survive these cases."""
+        shielded = self.protected & (~self.fallen | (extra > 0))
+        for case in unsafe:
+            failed = self.run(case, np.where(shielded, np.inf, extra))[0] >= 0
+            extra = np.maximum(extra, self.gap(failed) * (shielded & ~failed))
+        return extra
 
     def suspects(self, case: int, kept: Floats | None) -> Ints:
         """Just enough exposures to bring down the first victim. While they all stand, it falls."""
@@ -68,7 +91,7 @@ class CascadeContagion(Contagion):
         network, engine = self.network, self.engine
         rows, entries, excess = [], [], list[float]()
         for case in self.failing:
-            need = self.needs(case, self.protected)
+            need = self.needs(case, self.required)
             hit = network.claims_on(np.union1d(self.cases.triggers[case], engine.fallen))
             hit = hit[need[network.lender[hit]] > 0]
             victims, row = np.unique(network.lender[hit], return_inverse=True)
@@ -81,18 +104,31 @@ class CascadeContagion(Contagion):
         pairs = [(int(first), int(second)) for first, second in unique]
         size = np.append(network.amount, 0)[self.entries(pairs)].sum(axis=1)
         relief = csr_array((engine.lgd * network.amount[entry] / np.array(excess)[row], (row, column.ravel())))
-        solved = linprog(size / size.max(), A_ub=-relief, b_ub=-np.ones(len(excess)), bounds=(0, 1))
+        # Each variable counts in the share that would meet its largest need, so that any sizes suit the solver.
+        unit = divide(1.0, relief.min(axis=0, explicit=True).toarray().ravel()).clip(max=1)
+        unit[unit == 0] = 1
+        cost = size * unit / max(excess)
+        bounds = np.column_stack([np.zeros(unit.size), 1 / unit])
+        solved = linprog(cost, A_ub=-relief * unit, b_ub=-np.ones(len(excess)), bounds=bounds)
         if not solved.success:
             return None
         # The solver meets its constraints to about 1e-7, and a remedy must meet them outright.
-        shares = (solved.x * (1 + 1e-10) / min(1.0, (relief @ solved.x).min())).clip(0, 1)
+        shares = solved.x * unit
+        shares = (shares * (1 + 1e-10) / min(1.0, (relief @ shares).min())).clip(0, 1)
         cuts = {pair: float(share) for pair, share in zip(pairs, shares, strict=True) if share > 0}
         return cuts if self.works(cuts) else None
 
 
 def remedy_cascade(system: System, parameters: CascadeRemedyParameters) -> Result:
     """The least extra capital, and the least cuts in exposures, that stop a cascade's knock-on failures."""
-    return remedy("remedy-cascade", CascadeContagion(system, parameters), case_notes(system, parameters))
+    system = system.checked()
+    notes = [*insolvent(system), *case_notes(system, parameters)]
+    if parameters.capital_loss:
+        notes.append(
+            f"The extra capital is paid in after the loss of {percent(parameters.capital_loss)} of capital. "
+            "Capital that is held beforehand loses that share too, so more of it would be needed."
+        )
+    return remedy("remedy-cascade", CascadeContagion(system, parameters), notes, parameters.time_limit)
 
 
 MODEL = Model(CascadeRemedyParameters, remedy_cascade, "extra_capital", "--trigger SF01", "cascade")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from knockon.analytics.balance_sheet import BalanceSheet, balance_sheet, refuse
 from knockon.analytics.cases import case_notes, cases_of
-from knockon.analytics.fire_sale import FireSaleParameters, checked_loss, equilibrium
+from knockon.analytics.fire_sale import FireSaleParameters, checked_loss, equilibrium, opening_breach
 from knockon.analytics.registry import Model
 from knockon.analytics.remedies.problem import least
 from knockon.model.arrays import divide
@@ -33,6 +33,7 @@ def remedy_fire_sale(system: System, parameters: LiquidityRemedyParameters) -> R
     """For each floor on capital, the least floor on liquid assets, as a share of external assets, that leaves no
     knock-on failure. A bank that is already above a floor keeps what it has.
     """
+    system = system.checked()
     sheet = balance_sheet(system, "fire-sale", needs_liquid=True)
     (triggers,), loss = cases_of(system, parameters).triggers, checked_loss(system, sheet, parameters)
     lowest = float(divide(sheet.capital, sheet.total_assets)[sheet.known].min())
@@ -64,6 +65,8 @@ def remedy_fire_sale(system: System, parameters: LiquidityRemedyParameters) -> R
         + (
             "no liquidity stops the contagion."
             if np.isnan(ratio)
+            else "nothing spreads even with today's liquidity."
+            if ratio == 0
             else f"a liquidity ratio of {percent(ratio)} stops the contagion."
         )
         for level, ratio, _, _ in rows[:: max(1, len(rows) - 1)]
@@ -72,7 +75,7 @@ def remedy_fire_sale(system: System, parameters: LiquidityRemedyParameters) -> R
         "remedy-fire-sale",
         summary={"liquidity_ratio": rows[0][1], "capital_ratio": rows[0][0]},
         tables={"frontier": frontier},
-        notes=tuple(case_notes(system, parameters)),
+        notes=(*opening_breach(system, sheet, parameters), *case_notes(system, parameters)),
         findings=tuple(findings),
         charts=(
             Chart(

@@ -1,17 +1,22 @@
 """Remedies for the funding spiral. Its costs are not monotone in the capital ratio, so nothing is assumed."""
 
+import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from knockon.analytics.cases import case_notes, cases_of
-from knockon.analytics.funding import FundingParameters, Spiral
+from knockon.analytics.cases import cases_of
+from knockon.analytics.funding import FundingParameters, funding_notes
+from knockon.analytics.funding_spiral import Spiral
 from knockon.analytics.registry import Model
-from knockon.analytics.remedies.problem import Contagion, Protection
+from knockon.analytics.remedies.capital_search import EXHAUSTIVE_RUNS, cheapest_rescue, subsets
+from knockon.analytics.remedies.problem import Contagion, Plan, Protection
 from knockon.analytics.remedies.search import remedy
 from knockon.model.arrays import Flags, Floats, Ints
 from knockon.model.result import Result
 from knockon.model.system import System
+
+MOST_STEPS = 2000
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,7 @@ class FundingRemedyParameters(Protection, FundingParameters):
 
 class FundingContagion(Contagion):
     monotone = False
+    margin = "exactly its minimum capital"
 
     def __init__(self, system: System, parameters: FundingRemedyParameters) -> None:
         self.spiral = Spiral(system, parameters)
@@ -43,7 +49,7 @@ class FundingContagion(Contagion):
         ]
 
         def short(extra: Floats) -> Floats:
-            now, worst = None, np.full(saved.size, -np.inf)
+            now, worst = None, np.where(self.fallen, spiral.opening.shortfall - extra, -np.inf)
             for exposure in exposures:
                 now = spiral.assess(exposure, now, extra)
                 worst = np.maximum(worst, now.shortfall)
@@ -63,6 +69,45 @@ class FundingContagion(Contagion):
             enough = short(middle) == 0
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         return high
+
+    def least_capital(self, seconds: float) -> Plan:
+        """If nobody may fail, only the first round matters, and the one choice is whom to rescue from round 0."""
+        deadline = time.monotonic() + seconds
+        if not self.everyone:
+            return Plan(cheapest_rescue(self, deadline), timed_out=time.monotonic() > deadline)
+        linked = np.flatnonzero(self.fallen & (self.network.claims + self.network.owed > 0))
+        tried = linked if 2**linked.size * len(self.cases) <= EXHAUSTIVE_RUNS else linked[:0]
+        plans, bounds = [], []
+        for saved in subsets(self.required, tried):
+            needs = {case: need for case in self.order if (need := self.needs(case, saved)).any()}
+            plans.append(np.max([np.zeros(saved.size), *needs.values()], axis=0))
+            bounds.append(
+                np.max(
+                    [np.zeros(saved.size), *(self._too_little(case, saved, need) for case, need in needs.items())],
+                    axis=0,
+                ).sum()
+            )
+        if tried.size < linked.size:
+            bounds.append(self.spiral.opening.shortfall[linked].min())  # no rescue costs less than this
+        plans.sort(key=np.sum)
+        return Plan(next((plan for plan in plans if self.holds(plan)), plans[0]), float(min(bounds)))
+
+    def _too_little(self, case: int, saved: Flags, need: Floats) -> Floats:
+        """For each institution, an amount under which no extra capital at all gets it through the first round.
+
+        A scan could step over a narrow range that works. So each step here is taken only if all of it falls short.
+        """
+        spiral = self.spiral
+        failed = self.fallen & ~saved
+        failed[self.cases.triggers[case]] = True
+        exposure = spiral.exposure_to(failed)
+        low, step = np.where(self.fallen & (need > 0), spiral.opening.shortfall, 0), need / 2
+        for _ in range(MOST_STEPS):
+            short = spiral.least_shortfall(exposure, low, low + step) > spiral.tolerance
+            low, step = np.where(short, low + step, low), np.where(short, step, step / 2)
+            if (step <= 1e-9 * need).all():
+                break
+        return np.minimum(low, need)
 
     def suspects(self, case: int, kept: Floats | None) -> Ints:
         """Every exposure of a failed institution, by what it cost the victims, the earliest first."""
@@ -86,9 +131,8 @@ class FundingContagion(Contagion):
 
 def remedy_funding(system: System, parameters: FundingRemedyParameters) -> Result:
     """The least extra capital, and the least cuts in exposures, that stop a funding spiral's knock-on failures."""
-    problem = FundingContagion(system, parameters)
-    notes = [*case_notes(system, parameters, ("market_loss_rate", "outflow")), *problem.spiral.notes]
-    return remedy("remedy-funding", problem, notes)
+    problem = FundingContagion(system.checked(), parameters)
+    return remedy("remedy-funding", problem, funding_notes(problem.spiral, parameters), parameters.time_limit)
 
 
 MODEL = Model(FundingRemedyParameters, remedy_funding, "extra_capital", "--scenario jo-2012 --trigger SF01", "funding")

@@ -1,7 +1,7 @@
 """What a remedy must achieve, and what a model must offer for one to be searched."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,18 +14,45 @@ from knockon.model.system import System
 
 Pair = tuple[int, int]  # two institutions, the lower position first; a cut applies in both directions
 Cuts = dict[Pair, float]
+PROVEN_WITHIN = 1e-6  # of the total: a solver's bound is no more exact than this
+NEGLIGIBLE = 1e-10  # of the range that `least` searches
 
 
 @dataclass(frozen=True)
 class Protection(Parameters):
     protect: tuple[str, ...] = option((), "Save this institution, not all. Repeat it for several.", metavar="ID")
+    time_limit: float = option(
+        60.0, "Seconds to spend on the least capital, after which the best so far is given.", low=0, kw_only=True
+    )
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Extra capital that does the job, and a total under which none can, where one is known."""
+
+    extra: Floats
+    bound: float | None = None
+    timed_out: bool = False
+
+    @property
+    def gap(self) -> float | None:
+        """The largest share of this capital that a better plan could save."""
+        if self.bound is None:
+            return None
+        gap = 1 - self.bound / self.extra.sum() if self.extra.any() else 0.0
+        return 0.0 if gap <= PROVEN_WITHIN else float(gap)
+
+    @property
+    def proven(self) -> bool:
+        return self.gap == 0
 
 
 class Contagion(ABC):
-    """One model's cases on one system. Failures in round 0 are taken as given."""
+    """One model's cases on one system. A failure in round 0 need not be stopped, but extra capital may stop it."""
 
     monotone: bool  # whether it is proven that more capital or a deeper cut never adds a failure
     weighted_assets: Floats
+    margin: str  # what the least remedy leaves an institution with
 
     def __init__(self, system: System, cases: Cases, protect: tuple[str, ...], fallen: Ints) -> None:
         self.system, self.network, self.cases = system, system.network, cases
@@ -33,9 +60,11 @@ class Contagion(ABC):
             np.isin(np.arange(system.size), system.positions(protect)) if protect else np.ones(system.size, bool)
         )
         self.everyone = not protect
+        self.fallen = np.isin(np.arange(system.size), fallen)
+        self.required = self.protected & ~self.fallen  # those that must be saved
         lost = np.isin(np.arange(system.size), np.append(fallen, cases.triggers if len(cases) == 1 else []))
         if protect and (lost & self.protected).any():
-            cause = f"{system.who(lost & self.protected)} fail as a trigger or from the shock alone, not by contagion"
+            cause = f"{system.who(lost & self.protected)} fail as a trigger or in round 0, not by contagion"
             raise InputError(cause, "Leave them out of --protect.")
         self.order = list(range(len(cases)))
         self.failing = [case for case in self.order if self.victims(case).any()]
@@ -53,6 +82,23 @@ class Contagion(ABC):
     @abstractmethod
     def suspects(self, case: int, kept: Floats | None) -> Ints:
         """Entries of the network, most promising first. A cut that mends this case must touch one of them."""
+
+    @abstractmethod
+    def least_capital(self, seconds: float) -> Plan:
+        """For a problem in which some case fails."""
+
+    def cost(self, saved: Mapping[int, Flags]) -> Floats:
+        """The capital that saves these institutions in each of these cases."""
+        extra = np.zeros(self.system.size)
+        for case, chosen in saved.items():
+            extra = np.maximum(extra, self.needs(case, chosen))
+        return extra
+
+    def holds(self, extra: Floats) -> bool:
+        """Whoever is rescued from round 0 could fail later in a case that was safe, so then all are run."""
+        if self.everyone and extra[self.fallen].any():
+            return not any(self.victims(case, extra).any() for case in range(len(self.cases)))
+        return self.first_failing(extra) is None
 
     def least_cuts(self) -> Cuts | None:
         """A set of cuts that is proven least, where the model can give one."""
@@ -91,6 +137,7 @@ def least(works: Callable[[float], bool], high: float, monotone: bool) -> tuple[
     """The least value up to `high` that works, and whether every larger one that was tried works too.
 
     Unless the model is monotone, the whole range is scanned in steps of 1% before the first crossing is narrowed.
+    Where zero does not work and anything more does, the answer is a value under NEGLIGIBLE times `high`.
     """
     steps = np.linspace(0, high, 2 if monotone else 101)
     good = np.array([works(float(step)) for step in steps])
@@ -98,7 +145,7 @@ def least(works: Callable[[float], bool], high: float, monotone: bool) -> tuple[
         return None, True
     first = int(good.argmax())
     low, high = steps[max(0, first - 1)], steps[first]
-    while high - low > 1e-10 * high:
+    while high - low > 1e-10 * high and high >= NEGLIGIBLE * steps[-1]:
         middle = (low + high) / 2
         low, high = (low, middle) if works(float(middle)) else (middle, high)
     return float(high), bool(good[first:].all())

@@ -1,15 +1,13 @@
 """Search for the least capital and the least cuts (Jo 2012, section 4.2), and confirm each by running the model."""
 
 from functools import partial
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.failures import case_name
-from knockon.analytics.remedies.problem import Contagion, Cuts, Pair, least
+from knockon.analytics.remedies.problem import Contagion, Cuts, Pair, Plan, least
 from knockon.analytics.tracing import exposure_values
-from knockon.model.arrays import Flags, Floats, divide
+from knockon.model.arrays import divide
 from knockon.model.errors import ConvergenceError, counted, listing
 from knockon.model.progress import track
 from knockon.model.result import Chart, Result, Trace
@@ -17,16 +15,15 @@ from knockon.model.wording import figure, percent
 
 MOST_PAIRS = 200
 CURVES = 3
-EXHAUSTIVE_RUNS = 1024
-MOST_CHOICES = 200
 
 
-def remedy(name: str, problem: Contagion, notes: list[str]) -> Result:
+def remedy(name: str, problem: Contagion, notes: list[str], seconds: float) -> Result:
     system = problem.system
-    extra, capital_proven = least_capital(problem)
-    singles = single_cuts(problem, notes)
+    plan = problem.least_capital(seconds) if problem.failing else Plan(np.zeros(system.size), 0.0)
+    extra = plan.extra
+    singles, all_tried = single_cuts(problem, notes)
     cuts, cuts_proven = _cut_set(problem, singles, notes)
-    if problem.first_failing(extra) is not None or (cuts and not problem.works(cuts)):
+    if not problem.holds(extra) or (cuts and not problem.works(cuts)):
         raise ConvergenceError("A remedy did not hold when the model was run again, so none is reported.")
     points = 100 * divide(extra, problem.weighted_assets, np.nan)
     capital = pd.DataFrame({"id": system.ids, "extra": extra, "ratio_points": points})[extra > 0]
@@ -40,7 +37,9 @@ def remedy(name: str, problem: Contagion, notes: list[str]) -> Result:
     summary = {
         "cases_of_contagion": len(problem.failing),
         "extra_capital": extra.sum(),
-        "capital_proven_least": capital_proven,
+        "capital_proven_least": plan.proven,
+        "capital_lower_bound": extra.sum() if plan.proven else plan.bound,
+        "capital_gap": plan.gap,
         "key_exposures": len(ranked),
         "least_cut": ranked["share"].iloc[0] if len(ranked) else None,
         "cut_set_pairs": len(together),
@@ -69,52 +68,23 @@ def remedy(name: str, problem: Contagion, notes: list[str]) -> Result:
         Chart("bars", "capital", "id", ("extra",), "The least extra capital"),
         Chart("line", "curve", "share", ("loss", "failures"), "Losses as a key exposure is cut", "pair"),
     )
-    findings = _findings(problem, tables, capital_proven, cuts_proven)
+    findings = _findings(problem, tables, plan, cuts_proven, all_tried and problem.monotone)
     return Result(
         name, summary=summary, tables=tables, notes=tuple(notes), findings=findings, charts=charts, tracer=trace
     )
 
 
-def least_capital(problem: Contagion) -> tuple[Floats, bool]:
-    """To save everyone, each must survive the first round, which settles what it needs. To save only some, it can be
-    cheaper to save a bank that stands between them and the trigger, so the choice of whom else to save is searched.
+def single_cuts(problem: Contagion, notes: list[str]) -> tuple[dict[Pair, tuple[float, bool]], bool]:
+    """Each pair that stops the contagion alone, with its least cut and whether all deeper cuts work too; and whether
+    every pair that could do so was tried.
     """
-
-    def cost(saved: Flags) -> Floats:
-        return np.max([np.zeros(saved.size), *(problem.needs(case, saved) for case in problem.order)], axis=0)
-
-    if problem.everyone or not problem.failing:
-        return cost(problem.protected), True
-    fails = np.any([problem.run(case)[0] > 0 for case in problem.failing], axis=0)
-    others, everyone = np.flatnonzero(fails & ~problem.protected), np.arange(problem.system.size)
-    if 2**others.size * len(problem.order) <= EXHAUSTIVE_RUNS:
-        choices = (chosen for count in range(others.size + 1) for chosen in combinations(others, count))
-        return min(
-            (cost(problem.protected | np.isin(everyone, chosen)) for chosen in choices), key=np.sum
-        ), problem.monotone
-    plans = []
-    for saved in (problem.protected.copy(), problem.protected | fails):
-        best = cost(saved)
-        causes = np.concatenate([problem.network.borrower[problem.suspects(case, None)] for case in problem.failing])
-        for bank in [bank for bank in dict.fromkeys([*np.flatnonzero(best), *causes]) if bank in others][:MOST_CHOICES]:
-            saved[bank] ^= True
-            trial = cost(saved)
-            if trial.sum() < best.sum():
-                best = trial
-            else:
-                saved[bank] ^= True
-        plans.append(best)
-    return min(plans, key=np.sum), False
-
-
-def single_cuts(problem: Contagion, notes: list[str]) -> dict[Pair, tuple[float, bool]]:
-    """Each pair that stops the contagion alone: its least cut, and whether all deeper cuts work too."""
     if not problem.failing:
-        return {}
+        return {}, True
     suspects = [problem.pairs(problem.suspects(case, None)) for case in problem.failing[:20]]
     common = set.intersection(*map(set, suspects))
     pairs = [pair for pair in suspects[0] if pair in common]
-    if len(pairs) > MOST_PAIRS:
+    all_tried = len(pairs) <= MOST_PAIRS
+    if not all_tried:
         notes.append(f"Only the {MOST_PAIRS} most promising of {len(pairs):,} pairs were tried alone.")
         pairs = pairs[:MOST_PAIRS]
     found = {}
@@ -122,7 +92,7 @@ def single_cuts(problem: Contagion, notes: list[str]) -> dict[Pair, tuple[float,
         share, steady = least(partial(_works_with, problem, {}, pair), 1.0, problem.monotone)
         if share is not None:
             found[pair] = share, steady
-    return found
+    return found, all_tried
 
 
 def _works_with(problem: Contagion, cuts: Cuts, pair: Pair, share: float) -> bool:
@@ -179,18 +149,20 @@ def _curves(problem: Contagion, pairs: list[Pair]) -> pd.DataFrame:
 
 
 def _findings(
-    problem: Contagion, tables: dict[str, pd.DataFrame], capital_proven: bool, cuts_proven: bool
+    problem: Contagion, tables: dict[str, pd.DataFrame], plan: Plan, cuts_proven: bool, singles_proven: bool
 ) -> tuple[str, ...]:
     if not problem.failing:
         return ("There is no knock-on failure to stop.",)
     names, capital, cuts, together = problem.system.names, tables["capital"], tables["cuts"], tables["cut_set"]
-    proof = {True: "This is proven least.", False: "This is not proven least."}
     aim = "every knock-on failure" if problem.everyone else f"the failure of {listing(names[problem.protected], 3)}"
     cases = problem.cases
-    aim += f" after {case_name(problem.system, cases.labels[0])}" if len(cases) == 1 else ", whichever trigger fails"
+    if len(cases) > 1:
+        aim += ", whichever other institution fails first" if not problem.everyone else ", whichever trigger fails"
+    else:
+        aim += f" after {cases.name(problem.system, 0)}"
     findings = [
         f"Extra capital of {figure(capital['extra'].sum())} at {listing(names[capital['id']], 3)} stops {aim}. "
-        f"{proof[capital_proven]}"
+        f"{_proof(plan)}"
     ]
     if len(cuts):
         first = cuts.iloc[0]
@@ -200,7 +172,20 @@ def _findings(
         )
     elif len(together):
         findings.append(
-            f"No single pair is enough, but cuts of {figure(together['amount'].sum())} across "
-            f"{counted(len(together), 'pair')} are. {proof[cuts_proven]}"
+            f"No single pair {'is' if singles_proven else 'was found to be'} enough, but cuts of "
+            f"{figure(together['amount'].sum())} across {counted(len(together), 'pair')} are. "
+            f"This is {'' if cuts_proven else 'not '}proven least."
         )
+    findings.append(
+        f"These remedies leave no margin: at worst, an institution that they save ends with {problem.margin}."
+    )
     return tuple(findings)
+
+
+def _proof(plan: Plan) -> str:
+    if plan.proven:
+        return "This is proven least."
+    said = "This is not proven least"
+    if plan.bound is not None and plan.gap is not None:
+        said += f": at least {figure(plan.bound)} is needed, a gap of {percent(plan.gap)}"
+    return said + (". The search was stopped by --time-limit." if plan.timed_out else ".")

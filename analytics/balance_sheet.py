@@ -1,10 +1,11 @@
 """The one balance sheet that serves every model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from knockon.analytics.cases import capital_of
+from knockon.analytics.cases import with_capital
 from knockon.model.arrays import TIE, Flags, Floats
 from knockon.model.errors import InputError
 from knockon.model.system import System
@@ -38,11 +39,14 @@ class BalanceSheet:
         return TIE * self.total_assets
 
 
-def balance_sheet(system: System, model: str, needs_liquid: bool = False) -> BalanceSheet:
-    capital = capital_of(system, model)
-    known = ~np.isnan(capital)
-    total = np.where(known, system.require("total_assets", model, known), 0)
-    liquid = np.where(known, system.require("liquid_assets", model, known), 0) if needs_liquid else 0 * total
+def balance_sheet(system: System, model: str, needs_liquid: bool = False, also: Sequence[str] = ()) -> BalanceSheet:
+    """`also` names the other columns that the model needs, so that one error lists all that are missing."""
+    known = with_capital(system)
+    columns = ["capital", "total_assets", *(["liquid_assets"] if needs_liquid else []), *also]
+    system.require_all(model, dict.fromkeys(columns, known))
+    capital = system.column("capital")
+    total = np.where(known, system.column("total_assets"), 0)
+    liquid = np.where(known & needs_liquid, system.column("liquid_assets"), 0)
     claims, owed = system.network.claims + np.nan_to_num(system.column("riskless_claims")), system.network.owed
     capital = np.nan_to_num(capital)
     external, outside_debt = known * (total - claims), known * (total - capital - owed)

@@ -1,12 +1,21 @@
 """The default cascade of Wells (2004), Bank of England Working Paper 230, sections 3.2, 5.1 and 5.5."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numba import njit
 
-from knockon.analytics.cases import Cases, EachStress, asset_shares, capital_of, case_notes, cases_of, shock_column
+from knockon.analytics.cases import (
+    Cases,
+    EachStress,
+    asset_shares,
+    capital_of,
+    case_notes,
+    cases_of,
+    insolvent,
+    shock_column,
+)
 from knockon.analytics.failures import (
     MOST_FAILURES,
     Failures,
@@ -14,6 +23,7 @@ from knockon.analytics.failures import (
     failure_findings,
     failure_summary,
     failure_tables,
+    without_a_trigger,
     worst_case,
 )
 from knockon.analytics.registry import Model
@@ -45,6 +55,7 @@ class Cascade:
         self.tolerance = TIE * np.nan_to_num(np.abs(self.capital) + np.abs(self.shock))
         self.buffer = np.nan_to_num(self.capital - self.shock, nan=np.inf)
         self.fallen = np.flatnonzero(self.buffer < -self.tolerance)
+        self.cases = replace(cases_of(system, parameters), shocked=parameters.shocked or parameters.capital_loss > 0)
         self._losses = self.lgd * self.network.amount[self.network.by_borrower]
 
     def run(
@@ -59,7 +70,7 @@ class Cascade:
             losses,
             self.buffer + self.tolerance + extra,
             triggers,
-            self.fallen,
+            np.flatnonzero(self.buffer + extra < -self.tolerance),
             self.capital * (1 + TIE),
             np.zeros(network.size) if shares is None else shares,
         )
@@ -74,8 +85,16 @@ def cascade(system: System, parameters: CascadeParameters) -> Result:
 
     These are Wells's equations 3 and 4, with the trigger as round 0.
     """
-    engine, cases = Cascade(system, parameters), cases_of(system, parameters)
-    notes = case_notes(system, parameters)
+    system = system.checked()
+    engine = Cascade(system, parameters)
+    cases = engine.cases
+    untriggered = engine.run(np.empty((1, 0), np.int64))[0].rounds_in(0, system.size)
+    notes = [*insolvent(system), *without_a_trigger(cases, untriggered), *case_notes(system, parameters)]
+    if engine.shock.any():
+        notes.append(
+            "The columns loss, above_10, above_20 and above_50 count losses on claims alone, against capital before "
+            "the shock. They leave out the shock's own loss, so survivors are weaker than they show."
+        )
     shares = asset_shares(system, notes)
     failures, by_case, by_institution = engine.run(cases.triggers, shares=shares)
     tables = failure_tables(system, cases, failures, shares)
@@ -102,7 +121,10 @@ def cascade(system: System, parameters: CascadeParameters) -> Result:
         summary=summary,
         tables=tables,
         notes=tuple(notes),
-        findings=(*failure_findings(system, triggers, len(engine.fallen)), *_premises(parameters)),
+        findings=(
+            *failure_findings(system, cases, triggers, untriggered == 0, engine.capital < 0),
+            *_premises(parameters),
+        ),
         charts=tuple(charts),
         tracer=lambda: _trace(engine, cases, failures, losses),
     )

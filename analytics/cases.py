@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from difflib import get_close_matches
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pandas as pd
 from knockon.model.arrays import Flags, Floats, Ints, add_up
 from knockon.model.errors import InputError, listing
 from knockon.model.parameters import Parameters, option
+from knockon.model.result import Caution
 from knockon.model.schema import SHOCK
 from knockon.model.system import System
 
@@ -43,18 +45,30 @@ class Cases:
 
     labels: list[str]
     triggers: Ints
+    shocked: bool = True
 
     def __len__(self) -> int:
         return len(self.labels)
+
+    def name(self, system: System, case: int) -> str:
+        return case_name(system, system.ids[self.triggers[case]], self.shocked)
+
+
+def case_name(system: System, triggers: Collection[str], shocked: bool) -> str:
+    """A case as the subject of a sentence. Its label will not do, since an id may be `shock` or hold a plus sign."""
+    names = system.names[list(triggers)].tolist()
+    if names:
+        return f"the {'joint ' if len(names) > 1 else ''}failure of {' and '.join(names)}"
+    return "the shock" if shocked else "the opening position"
 
 
 def cases_of(system: System, stress: Stress) -> Cases:
     if stress.trigger:
         ids = list(dict.fromkeys(stress.trigger))
-        return Cases(["+".join(ids)], system.positions(ids, "trigger")[np.newaxis])
+        return Cases(["+".join(ids)], system.positions(ids, "trigger")[np.newaxis], stress.shocked)
     if isinstance(stress, EachStress) and (stress.each or not stress.shocked):
-        return Cases(list(system.ids), np.arange(system.size)[:, np.newaxis])
-    return Cases([SHOCK_ALONE], np.empty((1, 0), np.int64))
+        return Cases(list(system.ids), np.arange(system.size)[:, np.newaxis], stress.shocked)
+    return Cases([SHOCK_ALONE], np.empty((1, 0), np.int64), stress.shocked)
 
 
 def shock_column(system: System, shock: pd.DataFrame | None, name: str) -> Floats:
@@ -74,27 +88,50 @@ def shock_column(system: System, shock: pd.DataFrame | None, name: str) -> Float
     return add_up(system.positions(ids), values, system.size)
 
 
+def with_capital(system: System) -> Flags:
+    """Those whose balance sheet a model needs: the ones that have capital, or all while none has."""
+    known = ~np.isnan(system.column("capital"))
+    return known if known.any() else ~known
+
+
 def capital_of(system: System, model: str) -> Floats:
     """Capital, NaN where it is blank. A system with no capital at all is an error."""
-    capital = system.column("capital")
-    return system.require("capital", model) if np.isnan(capital).all() else capital
+    return system.require("capital", model, with_capital(system))
+
+
+def in_breach(system: System, below: Flags, rule: str, effect: str) -> list[str]:
+    """What a result must say first, if some institutions break the model's rule before anything has happened."""
+    if not below.any():
+        return []
+    verb = "starts" if below.sum() == 1 else "start"
+    return [Caution(f"Before any shock or trigger, {system.named(below)} {verb} {rule}. {effect}")]
+
+
+def insolvent(system: System) -> list[str]:
+    effect = "That counts as a failure in every case. Correct the column capital, or leave them out with --where."
+    return in_breach(system, system.column("capital") < 0, "with negative capital", effect)
 
 
 def case_notes(system: System, stress: Stress, reads: Collection[str] = ("loss",)) -> list[str]:
+    """`reads` are the columns of the shock that the model uses."""
     blank = np.isnan(system.column("capital"))
     notes = [f"Capital is blank for {system.who(blank)}, which cannot fail by contagion."] if blank.any() else []
     if system.exposures.empty:
         notes.append("There are no exposures, so no loss passes from borrower to lender. See `knockon estimate`.")
+    if (shock := stress.shock) is None:
+        return notes
     for name in ("market_loss_rate", "outflow"):
-        if name not in reads and shock_column(system, stress.shock, name).any():
+        if name not in reads and shock_column(system, shock, name).any():
             notes.append(f"This model does not use the shock's {name}.")
-    if (shock := stress.shock) is not None:
-        if shock.empty:
-            notes.append("The shock has no rows.")
-        for name in (name for name in reads if name in shock and shock[name].isna().any()):
-            notes.append(
-                f"The shock's {name} is blank for {listing(shock['id'][shock[name].isna()])}, and counts as zero."
-            )
+    if shock.empty:
+        notes.append("The shock has no rows.")
+    if "loss" not in shock:
+        notes.append("The shock has no column loss, so it writes nothing off.")
+    for name in (name for name in reads if name in shock and shock[name].isna().any()):
+        notes.append(f"The shock's {name} is blank for {listing(shock['id'][shock[name].isna()])}, and counts as zero.")
+    for name in shock.columns.difference([*SHOCK.names, "_at"]):
+        if near := get_close_matches(name.casefold(), [known for known in reads if known not in shock], 1, 0.7):
+            notes.append(Caution(f"The shock's column {name!r} is not used. Did you mean {near[0]!r}?"))
     return notes
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from knockon.analytics.balance_sheet import ROUNDING, balance_sheet, refuse
-from knockon.analytics.cases import Stress, asset_shares, case_notes, cases_of, shock_column
+from knockon.analytics.cases import Stress, asset_shares, case_notes, cases_of, insolvent, shock_column
 from knockon.analytics.failures import single_case
 from knockon.analytics.registry import Model
 from knockon.analytics.settlement import settle
@@ -33,8 +33,9 @@ def clearing(system: System, parameters: ClearingParameters) -> Result:
     """An institution defaults when external assets plus receipts fall short of all its debt. Its creditors then
     share recovery_external * external assets + recovery_interbank * receipts.
     """
+    system = system.checked()
     sheet, cases = balance_sheet(system, "clearing"), cases_of(system, parameters)
-    notes, (triggers,) = case_notes(system, parameters), cases.triggers
+    notes, (triggers,) = [*insolvent(system), *case_notes(system, parameters)], cases.triggers
     if not parameters.shocked and not parameters.trigger:
         notes.append("There is no --shock and no --trigger, so this is the system as it stands.")
     loss = shock_column(system, parameters.shock, "loss") * sheet.known
@@ -68,7 +69,7 @@ def clearing(system: System, parameters: ClearingParameters) -> Result:
             "outside_loss": in_default * (sheet.outside_debt - outside_paid),
         }
     )
-    summary, findings = single_case(system, cases, failed_in, asset_shares(system, notes))
+    summary, findings = single_case(system, cases, failed_in, asset_shares(system, notes), sheet.capital < 0)
     summary |= {"defaults": int((failed_in >= 0).sum()), "shock": loss.sum()}
     summary |= institutions[["interbank_loss", "default_cost", "outside_loss"]].sum().to_dict()
     findings.append(

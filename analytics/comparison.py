@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from knockon.model import schema
-from knockon.model.errors import KnockonError
+from knockon.model.errors import KnockonError, counted, listing
 from knockon.model.progress import track
-from knockon.model.result import Chart, Result, figures
+from knockon.model.result import Caution, Chart, Result, figures, plain
 from knockon.model.system import System
 from knockon.model.wording import figure
 
@@ -32,7 +32,7 @@ def compare(
     names = dict.fromkeys([*results[0].parameters, *results[1].parameters])
     settings = [(name, *(str(result.parameters.get(name)) for result in results)) for name in names]
     parameters = pd.DataFrame([row for row in settings if row[1] != row[2]], columns=["parameter", "first", "second"])
-    notes, findings = [], []
+    notes, findings = _notes_of(results), []
     if rerun is None:
         notes.append("The two runs are of different kinds, so the change is not split by cause.")
     else:
@@ -57,6 +57,12 @@ def compare(
         "parameters": parameters,
         "institutions": _institutions(results, systems),
     }
+    findings += _other_changes(results, set(table.index))
+    if (points := _points(results)) is not None:
+        tables["points"] = points
+        findings += _point_findings(results, points, headline)
+    elif not findings and (differing := [name for name in differences(*results) if name != "summary"]):
+        findings.append(f"No headline figure changed, but these tables differ: {listing(differing)}.")
     charts = []
     if headline in table.index and CAUSES[0] in table:
         tables["attribution"] = pd.DataFrame(
@@ -64,7 +70,7 @@ def compare(
         )
         charts.append(Chart("bars", "attribution", "cause", ("change",), f"The change in {headline}, by cause"))
     summary = {
-        "changed_figures": len(moved),
+        "changed_figures": len(moved) + (0 if points is None else len(points)),
         "entries": len(systems[1].ids.difference(systems[0].ids)),
         "exits": len(systems[0].ids.difference(systems[1].ids)),
     }
@@ -78,6 +84,64 @@ def compare(
         tuple(findings or ["No headline figure changed."]),
         tuple(charts),
     )
+
+
+def _notes_of(results: tuple[Result, Result]) -> list[str]:
+    """Whatever qualifies either run qualifies the comparison."""
+    notes = [note for note in results[0].notes if note in results[1].notes]
+    for side, result in zip(("First", "Second"), results, strict=True):
+        own = [note for note in result.notes if note not in notes]
+        notes += [(Caution if isinstance(note, Caution) else str)(f"{side} run: {note}") for note in own]
+    return notes
+
+
+def _other_changes(results: tuple[Result, Result], compared: set[str]) -> list[str]:
+    """Of the headlines that are not a number in both runs, such as the worst trigger."""
+    first, second = (plain(result.summary) for result in results)
+
+    def shown(value: object) -> str:
+        return "none" if value is None else figure(value) if isinstance(value, float) else str(value)
+
+    return [
+        f"{name} went from {shown(first[name])} to {shown(second[name])}."
+        for name in first
+        if name in second and name not in compared and first[name] != second[name]
+    ]
+
+
+def _axes(result: Result) -> list[str]:
+    return list(result.parameters.get("vary", ())) if "sweep" in result.tables else []
+
+
+def _points(results: tuple[Result, Result]) -> pd.DataFrame | None:
+    """For two sweeps over the same axes, a row for each figure that changed at a point that both have."""
+    axes = _axes(results[0])
+    if not axes or set(axes) != set(_axes(results[1])):
+        return None
+    sides = [
+        result.tables["sweep"].set_index(axes).select_dtypes(["number", "bool"]).astype(float) for result in results
+    ]
+    first, second = (side.rename_axis(columns="figure").stack() for side in sides)
+    table = pd.concat([first, second], axis=1, keys=["first", "second"], join="inner")
+    table = table[~np.isclose(table["first"], table["second"], rtol=1e-12, atol=0, equal_nan=True)]
+    return table.assign(change=table["second"] - table["first"]).reset_index()
+
+
+def _point_findings(results: tuple[Result, Result], points: pd.DataFrame, headline: str | None) -> list[str]:
+    axes = _axes(results[0])
+    first, second = (set(result.tables["sweep"][axes].itertuples(index=False, name=None)) for result in results)
+    changed = len(points[axes].drop_duplicates())
+    findings = [f"The sweeps share {counted(len(first & second), 'point')}, and differ at {changed:,} of them."]
+    if first != second:
+        findings.append(
+            f"Not compared: {counted(len(first - second), 'point')} that only the first has, and "
+            f"{len(second - first):,} that only the second has."
+        )
+    if len(rows := points[points["figure"] == headline].dropna()):
+        row = rows.loc[rows["change"].abs().idxmax()]
+        where = ", ".join(f"{axis} = {row[axis]}" for axis in axes)
+        findings.append(f"{headline} changes most at {where}: from {figure(row['first'])} to {figure(row['second'])}.")
+    return findings
 
 
 def _attribution(

@@ -7,13 +7,18 @@ import pandas as pd
 
 from knockon.model import schema
 from knockon.model.errors import InputError, listing, suggestion
-from knockon.model.result import Result
+from knockon.model.result import Caution, Result, cautions
 from knockon.model.system import System
 from knockon.model.wording import figure, percent
 
+STAKES = ("shares", "equity")  # the layers that hold capital, not debt. COREP returns use the second.
+
 
 def consolidate(system: System, by: str) -> tuple[System, Result]:
-    """An institution whose `by` is blank stays by itself. A sum is blank if any member's figure is."""
+    """An institution whose `by` is blank stays by itself. A sum is blank if any member's figure is.
+
+    A member's stake in another is capital that both count, so it comes off the sum.
+    """
     if by not in system.institutions or system.text(by).isna().all():
         raise InputError(f"No institution has a {by}", suggestion(by, system.institutions.select_dtypes("str")))
     group = system.text(by).fillna(system.institutions["id"]).to_numpy(object)
@@ -21,9 +26,7 @@ def consolidate(system: System, by: str) -> tuple[System, Result]:
     inside = lender == borrower
     amount = system.exposures["amount"]
     internal = amount[inside].groupby(lender[inside]).sum()
-    notes: list[str] = []
-    if (alone := system.text(by).isna().to_numpy()).any():
-        notes.append(f"{by} is blank for {system.who(alone)}, which stay by themselves.")
+    notes = _membership_notes(system, by)
     institutions = _institutions(system, group, by, notes)
     dropped = {"total_assets": internal, "interbank_assets": internal, "interbank_liabilities": internal}
     for layer, rows in system.exposures[inside].groupby("layer"):
@@ -32,6 +35,14 @@ def consolidate(system: System, by: str) -> tuple[System, Result]:
     for name in institutions.columns.intersection(list(dropped)):
         institutions[name] = (institutions[name] - dropped[name].reindex(institutions.index, fill_value=0)).clip(
             lower=0
+        )
+    is_stake = inside & system.exposures["layer"].astype("str").str.casefold().isin(STAKES).to_numpy()
+    stakes = amount[is_stake].groupby(lender[is_stake]).sum()
+    if stakes.sum() and "capital" in institutions:
+        institutions["capital"] -= stakes.reindex(institutions.index, fill_value=0)
+        notes.append(
+            f"Stakes of {figure(stakes.sum())} that members hold in one another came off capital and total assets, in "
+            f"{listing(stakes.index)}. Risk-weighted assets and minimum capital are plain sums."
         )
     outside = system.exposures.assign(lender=lender, borrower=borrower)[~inside]
     keys = [name for name in ("lender", "borrower", "layer", "maturity_months", "origin") if name in outside]
@@ -49,7 +60,7 @@ def consolidate(system: System, by: str) -> tuple[System, Result]:
         system,
         institutions=institutions.rename_axis("id").reset_index(),
         exposures=exposures,
-        notes=(*system.notes, *notes),
+        notes=(*system.notes, *map(str, notes)),
         **books,
     )
     summary = {
@@ -57,9 +68,31 @@ def consolidate(system: System, by: str) -> tuple[System, Result]:
         "exposures": len(exposures),
         "dropped": internal.sum(),
         "dropped_share": share,
+        "stakes": stakes.sum(),
     }
     members = pd.DataFrame({"id": group, "member": system.ids}).sort_values(["id", "member"], ignore_index=True)
-    return merged, Result("consolidate", {"by": by}, summary, {"members": members}, tuple(notes))
+    return merged, Result("consolidate", {"by": by}, summary, {"members": members}, (*cautions(system.notes), *notes))
+
+
+def _membership_notes(system: System, by: str) -> list[str]:
+    label, ids = system.text(by), system.institutions["id"]
+    blank, named = label.isna().to_numpy(), ids.isin(label).to_numpy()
+    notes: list[str] = []
+    if (blank & ~named).any():
+        notes.append(f"{by} is blank for {system.who(blank & ~named)}, which stay by themselves.")
+    if (blank & named).any():
+        notes.append(
+            f"{by} is blank for {system.who(blank & named)}, but others have that id as their {by}, so they were "
+            "added up with those."
+        )
+    if (apart := named & ~blank & (label != ids).to_numpy()).any():
+        notes.append(
+            Caution(
+                f"Others have the id of {system.who(apart)} as their {by}, but those have another {by} themselves. The "
+                f"chain is not followed, so they stand apart. Give every member the same {by} to join them."
+            )
+        )
+    return notes
 
 
 def _institutions(system: System, group: np.ndarray, by: str, notes: list[str]) -> pd.DataFrame:

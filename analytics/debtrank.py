@@ -6,20 +6,22 @@ import numpy as np
 import pandas as pd
 from numba import njit
 
-from knockon.analytics.cases import EachStress, capital_of, case_notes, cases_of, shock_column
-from knockon.analytics.failures import case_name
+from knockon.analytics.cases import EachStress, case_notes, cases_of, insolvent, shock_column, with_capital
 from knockon.analytics.registry import Model
 from knockon.analytics.tracing import Links, TraceBuilder, own
 from knockon.model.arrays import TIE, Floats, Ints, add_up, divide
 from knockon.model.errors import ConvergenceError, InputError
 from knockon.model.parameters import option
 from knockon.model.progress import track
-from knockon.model.result import Chart, Result, Trace
+from knockon.model.result import Caution, Chart, Result, Trace
 from knockon.model.system import System
 from knockon.model.wording import percent
 
 MOST_ROUNDS = 5_000_000
 MOST_WORK = 2_000_000_000  # triggers times exposures
+VANISHING = 1e-9  # the stress with which saturation is probed
+PROBE_WORK = 500_000_000  # rounds times exposures
+MOST = 0.9  # this share of a trigger's harm, or of a bank's stress, counts as nearly all of it
 
 
 @dataclass(frozen=True)
@@ -34,14 +36,16 @@ def debtrank(system: System, parameters: DebtRankParameters) -> Result:
     """Stress h is the share of capital lost. In each round h[i] = min(1, h[i] + sum(X[i, j] / capital[i] * d[j])),
     where d[j] is what j passes on. DebtRank is the rise in stress, weighted by total assets.
     """
+    system = system.checked()
     network, cases = system.network, cases_of(system, parameters)
     if len(cases) * len(network.amount) > MOST_WORK:
         cause = f"{len(cases):,} triggers times {len(network.amount):,} exposures is past the limit of {MOST_WORK:,}"
         raise InputError(cause, "Choose triggers with --trigger, or consolidate the system.")
-    notes = case_notes(system, parameters)
-    capital, assets = capital_of(system, "debtrank"), system.column("total_assets")
-    if np.isnan(assets).all():
-        system.require("total_assets", "debtrank")
+    notes = [*insolvent(system), *case_notes(system, parameters)]
+    capital, assets = system.column("capital"), system.column("total_assets")
+    system.require_all(
+        "debtrank", {"capital": with_capital(system), "total_assets": np.full(system.size, np.isnan(assets).all())}
+    )
     if np.isnan(assets).any():
         notes.append(f"total_assets is blank for {system.who(np.isnan(assets))}, which get no weight.")
     weight = divide(np.nan_to_num(assets), np.nansum(assets))
@@ -53,22 +57,32 @@ def debtrank(system: System, parameters: DebtRankParameters) -> Result:
     start = np.where(capital < 0, 1.0, (shock / cushion).clip(0, 1))
     impact = network.amount / cushion[network.lender]
     impact = impact.clip(max=1) if parameters.cap_impact else impact
-    by_borrower = impact[network.by_borrower]
+    by_borrower, single = impact[network.by_borrower], parameters.variant == "single-hit"
+    # Where impacts amplify, a vanishing stress on everyone grows to this by itself.
+    unprovoked = np.zeros(system.size)
+    if not single:
+        rounds = min(MOST_ROUNDS, PROBE_WORK // (system.size + impact.size))
+        solvent = capital > 0  # one with no capital falls at any loss, which is no amplification
+        probed = by_borrower * solvent[network.creditors]
+        unprovoked = _spread(network.borrower_starts, network.creditors, probed, VANISHING * solvent, False, rounds)[0]
+        unprovoked[unprovoked < 1000 * VANISHING] = 0
 
     def spread(case: int) -> tuple[Floats, Floats, Floats, Ints, Ints]:
         initial = start.copy()
         initial[cases.triggers[case]] = 1
-        single = parameters.variant == "single-hit"
         stress, passed, reached, failed_in, settled = _spread(
-            network.borrower_starts, network.creditors, by_borrower, initial, single
+            network.borrower_starts, network.creditors, by_borrower, initial, single, MOST_ROUNDS
         )
         if not settled:
             raise ConvergenceError(f"DebtRank was still rising after {MOST_ROUNDS:,} rounds, at {cases.labels[case]}.")
         return initial, stress, passed, reached, failed_in
 
     rows, total, worst = [], np.zeros(system.size), np.zeros(system.size)
+    saturated_cases, muted = 0, np.zeros(system.size, bool)
     for case in track(range(len(cases)), "Triggers", len(cases)):
-        initial, stress, _, _, failed_in = spread(case)
+        initial, stress, passed, _, failed_in = spread(case)
+        saturated_cases += weight @ np.minimum(stress - initial, unprovoked) > MOST * (weight @ (stress - initial))
+        muted |= single & (stress > 0.1) & (passed < 0.001 * stress) & (network.owed > 0)
         rows.append((cases.labels[case], weight @ (stress - initial), (failed_in > 0).sum(), weight @ (failed_in >= 0)))
         if len(cases) > 1:
             stress[cases.triggers[case]] = 0
@@ -91,37 +105,68 @@ def debtrank(system: System, parameters: DebtRankParameters) -> Result:
         return builder.build(values | ({"debtrank": triggers["debtrank"].to_numpy()} if len(cases) > 1 else {}))
 
     top = triggers.loc[triggers["debtrank"].idxmax()]
+    saturated = bool(2 * saturated_cases > (triggers["debtrank"] > 0).sum())
+    ranks = not saturated and (len(cases) == 1 or top["debtrank"] > 0)
+    triggers.attrs["unranked"] = not ranks
+    if muted.any():
+        notes.append(
+            f"single-hit passes on only the first loss to arrive. For {system.named(muted)} that was under a "
+            "thousandth of the whole, so a negligible exposure hides the rest from their lenders. "
+            "--variant linear passes on all."
+        )
     summary = {
         "triggers": len(cases),
         "debtrank": top["debtrank"],
-        "worst_trigger": top["trigger"],
+        "worst_trigger": top["trigger"] if ranks or len(cases) == 1 else None,
+        "saturated": saturated,
         "mean_debtrank": triggers["debtrank"].mean(),
         "assets_failed": triggers["assets_failed"].max(),
         "without_capital": int(np.isnan(capital).sum()),
     }
     finding = (
-        f"{'At worst, ' if len(cases) > 1 else 'Through contagion, '}{case_name(system, top['trigger'])} costs the "
+        f"{'At worst, ' if len(cases) > 1 else 'Through contagion, '}{cases.name(system, int(top.name))} costs the "
         f"system a further {percent(top['debtrank'])} of its capital, weighted by assets."
     )
+    if saturated:
+        notes.append(_saturation(float(weight @ unprovoked), len(cases)))
+    if len(cases) > 1 and not ranks:
+        finding = "No trigger passes any stress on."
+        if saturated:
+            finding = f"The median trigger's DebtRank is {percent(triggers['debtrank'].median())}. No ranking is given."
     return Result(
         "debtrank",
         summary=summary,
         tables={"triggers": triggers, "institutions": pd.DataFrame({"id": system.ids, **values})},
         notes=tuple(notes),
         findings=(finding,),
-        charts=(Chart("bars", "triggers", "trigger", ("debtrank",), "DebtRank, by trigger"),),
+        charts=(Chart("bars", "triggers", "trigger", ("debtrank",), "DebtRank, by trigger"),)
+        if ranks
+        else (Chart("histogram", "triggers", "", ("debtrank",), "DebtRank of the triggers"),),
         tracer=trace,
+    )
+
+
+def _saturation(unprovoked: float, cases: int) -> Caution:
+    which = (
+        "most triggers end in that same state, and the differences between them do not say who matters"
+        if cases > 1
+        else "the figure says little about this trigger or shock"
+    )
+    return Caution(
+        "Linear DebtRank saturates on this system: exposures are so large against capital that even a vanishing "
+        f"shock grows until {percent(unprovoked)} of capital, weighted by assets, is lost. So {which}. "
+        "Check what stands in the column capital, or use --variant single-hit."
     )
 
 
 @njit(cache=True, nogil=True)
 def _spread(
-    starts: Ints, creditors: Ints, impact: Floats, initial: Floats, single_hit: bool
+    starts: Ints, creditors: Ints, impact: Floats, initial: Floats, single_hit: bool, rounds: int
 ) -> tuple[Floats, Floats, Ints, Ints, bool]:
     """Final stress, all that each passed on, and the rounds in which each was first hit and wiped out."""
     stress, rise, passed, arriving = initial.copy(), initial.copy(), np.zeros(initial.size), np.zeros(initial.size)
     reached, failed_in = np.where(initial > 0, 0, -1), np.where(initial >= 1, 0, -1)
-    for step in range(1, MOST_ROUNDS):
+    for step in range(1, rounds):
         for borrower in range(initial.size):
             if rise[borrower] > 0:
                 passed[borrower] += rise[borrower]

@@ -13,17 +13,18 @@ from knockon.analytics.parallel import each
 from knockon.analytics.registry import find_model
 from knockon.model.errors import InputError
 from knockon.model.parameters import Parameters
-from knockon.model.result import Chart, Result, Trace, figures
+from knockon.model.result import Caution, Chart, Result, Trace, figures
 from knockon.model.system import System
 from knockon.model.wording import figure, percent
 
+MOST_NETWORKS = 100_000
 KEY_CHANNELS = 10  # a channel is key on a network when it is among this many
 
 
 def ensemble(name: str, system: System, parameters: Parameters, size: int, sampling: EstimateParameters) -> Result:
     """Run a model on `size` networks drawn by the sampler, each of which keeps the reported exposures."""
-    if size < 2:
-        raise InputError(f"--ensemble is {size}", "Give at least 2.")
+    if isinstance(size, bool) or not isinstance(size, int | np.integer) or not 2 <= size <= MOST_NETWORKS:
+        raise InputError(f"--ensemble is {size!r}", f"Give a whole number from 2 to {MOST_NETWORKS:,}, the limit.")
     sampling = replace(sampling, method="sample", keep_reported=True)
     seeds = np.random.SeedSequence(sampling.seed).generate_state(size).tolist()
     members, fails, ever, key, losses = (
@@ -84,7 +85,12 @@ def ensemble(name: str, system: System, parameters: Parameters, size: int, sampl
             "networks": table.rename_axis("network").reset_index(),
         },
         (
-            *last_notes,
+            *(
+                Caution(f"On the last network drawn: {note}")
+                if isinstance(note, Caution) and note not in system.notes
+                else note
+                for note in last_notes
+            ),
             "The summary gives medians. The range is that of the sampler's networks, not a confidence interval.",
         ),
         tuple(findings),

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.failures import case_name
+from knockon.analytics.cases import case_name
 from knockon.model.errors import InputError, listing, suggestion
-from knockon.model.result import Chart, Result, Trace
+from knockon.model.result import Chart, Result, Trace, cautions, triggers_of
 from knockon.model.system import System
 from knockon.model.wording import figure, percent
 
@@ -24,7 +24,13 @@ ALONE = {
     "income": "from losses in its own business",
     "loans": "on its loans",
     "bankruptcy": "in bankruptcy costs",
+    "trigger": "as the loss that is assumed to bring it down",
 }
+
+
+def hurt_in(trace: Trace, institution: str) -> pd.DataFrame:
+    """Its outcomes in the cases that others set off."""
+    return trace.outcomes[(trace.outcomes["id"] == institution) & (trace.outcomes["trigger"] != institution)]
 
 
 def choose_case(trace: Trace, labels: list[str], institution: str, trigger: str | None) -> str:
@@ -33,7 +39,7 @@ def choose_case(trace: Trace, labels: list[str], institution: str, trigger: str 
         if trigger not in labels:
             raise InputError(f"This run has no trigger {trigger!r}", suggestion(trigger, labels))
         return trigger
-    own = trace.outcomes[(trace.outcomes["id"] == institution) & (trace.outcomes["trigger"] != institution)]
+    own = hurt_in(trace, institution)
     ranked = own.sort_values(["failed", "round", "loss", "trigger"], ascending=[False, True, False, True])
     return (
         ranked["trigger"].iloc[0]
@@ -48,7 +54,11 @@ def explain(system: System, result: Result, institution: str, case: str) -> Resu
     outcomes = result.trace.outcomes[result.trace.outcomes["trigger"] == case].set_index("id")
     failed_in = outcomes["round"].get(institution, pd.NA)
     total, capital = float(outcomes["loss"].get(institution, 0.0)), system.column("capital")[at]
-    losses = links[links["target"] == institution].groupby(["channel", "source"], dropna=False, as_index=False)
+    triggers, arriving = triggers_of(result, case, outcomes.reset_index()), links[links["target"] == institution]
+    if institution in triggers and len(own := result.trace.to_triggers):
+        arriving = own[own["target"] == institution]
+        total = float(arriving["loss"].sum())
+    losses = arriving.groupby(["channel", "source"], dropna=False, as_index=False)
     losses = losses.agg(loss=("loss", "sum"), points=("points", "max"), round=("round", "min")).rename(
         columns={"source": "counterparty"}
     )
@@ -67,7 +77,7 @@ def explain(system: System, result: Result, institution: str, case: str) -> Resu
     )
     chain = _with_sources(system, _chain(links, institution))
     findings = [
-        _verdict(system, result, institution, case, failed_in, total),
+        _verdict(system, result, institution, case, triggers, failed_in, total),
         *(_part(system, row) for row in losses.head(6).itertuples()),
     ]
     if len(losses) > 6:
@@ -91,7 +101,7 @@ def explain(system: System, result: Result, institution: str, case: str) -> Resu
         {"model": result.model, "id": institution, "trigger": case},
         summary,
         {"losses": losses, "chain": chain, "channels": by_channel},
-        tuple(system.caveats()),
+        (*system.caveats(), *(str(note) for note in cautions(result.notes) if note not in system.notes)),
         tuple(findings),
         (Chart("bars", "channels", "channel", ("loss",), f"The loss of {system.names[institution]}, by channel"),),
     )
@@ -127,15 +137,20 @@ def _with_sources(system: System, links: pd.DataFrame) -> pd.DataFrame:
     return links.drop(columns="source").join(pd.DataFrame(rows, links.index, ["exposure", "origin", "source"]))
 
 
-def _verdict(system: System, result: Result, institution: str, case: str, failed_in: int, total: float) -> str:
+def _verdict(
+    system: System, result: Result, institution: str, case: str, triggers: list[str], failed_in: int, total: float
+) -> str:
     at, name = system.ids.get_loc(institution), system.names[institution]
     capital, values = system.column("capital")[at], result.trace.institutions.set_index("id").loc[institution]
     lost = f"{figure(total)}, against capital of {figure(capital)}" + (
         f" ({percent(total / capital)})" if capital > 0 else ""
     )
+    if institution in triggers:
+        own = f"It loses {lost}." if total else "This run does not work out its own loss."
+        return f"{name} is a trigger: its failure is assumed. {own}"
     if np.isnan(capital):
         return f"{name} loses {figure(total)}. Its capital is blank, so it cannot fail by contagion."
-    if case == "expected":
+    if case == "expected" and not triggers:
         chance = (
             f" defaults in {percent(values['pd'])} of scenarios, and" if "pd" in values else ", with today's capital,"
         )
@@ -146,9 +161,10 @@ def _verdict(system: System, result: Result, institution: str, case: str, failed
             f"On {case}, {name} reaches a score of {values['score']:.1f} (phase {values['phase']}) and {fate}. "
             f"It loses {lost}."
         )
-    if institution == case or institution in result.parameters.get("trigger", ()):
-        return f"{name} is a trigger: its failure is assumed."
-    after = f"After {case_name(system, case)}, {name}"
+    shocked = _was_shocked(result)
+    after = f"After {case_name(system, triggers, shocked)}, {name}"
+    if not triggers and not shocked:
+        after = f"With no shock and no trigger, {name}"
     if pd.isna(failed_in):
         minimum = np.nan_to_num(system.column("minimum_capital")[at]) * (1 + result.parameters.get("buffer", 0))
         against = f" It must keep {figure(minimum)}." if result.model == "funding" and minimum else ""
@@ -159,6 +175,12 @@ def _verdict(system: System, result: Result, institution: str, case: str, failed
         "fire-sale": ", too much to carry its remaining claims",
     }.get(result.model, "")
     return f"{after} fails {when}. In all it loses {lost}{why}."
+
+
+def _was_shocked(result: Result) -> bool:
+    if result.parameters.get("by") == "shock" and not result.summary.get("no_shock_needed"):
+        return True  # a reverse stress test found the shock
+    return any(result.parameters.get(name) for name in ("shock", "scenario", "price_shock", "capital_loss"))
 
 
 def _part(system: System, row: pd.Series) -> str:

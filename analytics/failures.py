@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.cases import SHOCK_ALONE, Cases
-from knockon.model.arrays import Floats, Ints, add_up
+from knockon.analytics.cases import Cases
+from knockon.model.arrays import Flags, Floats, Ints, add_up
 from knockon.model.errors import InputError, counted
+from knockon.model.result import Caution
 from knockon.model.system import System
 from knockon.model.wording import percent
 
@@ -84,38 +85,54 @@ def worst_case(triggers: pd.DataFrame) -> pd.Series:
     return triggers.sort_values(keys, ascending=False, kind="stable").iloc[0]
 
 
-def case_name(system: System, label: str) -> str:
-    """A case as the subject of a sentence."""
-    if label in system.ids:
-        return f"the failure of {system.names[label]}"
-    if label == SHOCK_ALONE:
-        return "the shock"
-    return "the joint failure of " + " and ".join(system.names.get(key, key) for key in label.split("+"))
-
-
-def failure_findings(system: System, triggers: pd.DataFrame, before: int = 0) -> list[str]:
-    findings = (
-        [f"{counted(before, 'institution')} cannot absorb the shock itself, before any contagion."] if before else []
-    )
+def failure_findings(
+    system: System, cases: Cases, triggers: pd.DataFrame, fallen: Flags, in_breach: Flags
+) -> list[str]:
+    """`fallen` fail in round 0 without being a trigger. The shock is not to blame for those that start in breach."""
+    findings = []
+    if cases.shocked and (struck := int((fallen & ~in_breach).sum())):
+        others = "other " if in_breach.any() else ""
+        findings.append(
+            f"{counted(struck, f'{others}institution')} cannot absorb the shock itself, before any contagion."
+        )
     worst, spread = worst_case(triggers), int((triggers["failures"] > 0).sum())
+    subject = cases.name(system, int(worst.name))
     if len(triggers) > 1:
         findings.append(f"{spread:,} of {len(triggers):,} single failures bring down at least one other institution.")
-    if spread:
-        share = "" if pd.isna(worst["assets_affected"]) else f", with {percent(worst['assets_affected'])} of assets"
-        findings.append(
-            f"{'In the worst case' if len(triggers) > 1 else 'By contagion'}, {case_name(system, worst['trigger'])} "
-            f"brings down {counted(worst['failures'], 'institution')} in {counted(worst['rounds'], 'round')}{share}."
-        )
+    share = "" if pd.isna(worst["assets_affected"]) else f", with {percent(worst['assets_affected'])} of assets"
+    harm = f"{counted(worst['failures'], 'institution')} in {counted(worst['rounds'], 'round')}{share}"
+    if not cases.shocked and not cases.triggers.size:
+        outcome = f"contagion from those that start in breach brings down {harm}" if spread else "nothing spreads"
+        findings.append(f"No shock and no trigger were given, and {outcome}.")
+    elif spread:
+        opening = "In the worst case" if len(triggers) > 1 else "By contagion"
+        helped = ", together with the opening breaches," if in_breach.any() else ""
+        findings.append(f"{opening}, {subject}{helped} brings down {harm}.")
     elif len(triggers) == 1:
-        findings.append(f"No knock-on failure follows {case_name(system, worst['trigger'])}.")
+        findings.append(f"No knock-on failure follows {subject}.")
     return findings
 
 
-def single_case(system: System, cases: Cases, failed_in: Ints, shares: Floats) -> tuple[dict[str, Any], list[str]]:
+def without_a_trigger(cases: Cases, failed_in: Ints) -> list[str]:
+    """`failed_in` is the outcome of round 0 alone. A trigger must not take the blame for what follows from that."""
+    if not cases.triggers.size or not (count := int((failed_in > 0).sum())):
+        return []
+    return [
+        Caution(
+            f"Even with no trigger, contagion brings down {counted(count, 'institution')}. "
+            "The figures of each trigger include such failures."
+        )
+    ]
+
+
+def single_case(
+    system: System, cases: Cases, failed_in: Ints, shares: Floats, in_breach: Flags
+) -> tuple[dict[str, Any], list[str]]:
     """The summary and findings of a model that runs one case."""
     failed = np.flatnonzero(failed_in >= 0)
     row = failure_tables(system, cases, Failures(0 * failed, failed, failed_in[failed]), shares)["triggers"]
-    before = int((failed_in == 0).sum()) - cases.triggers.size
+    fallen = failed_in == 0
+    fallen[cases.triggers[0]] = False
     summary = {name: row[name].tolist()[0] for name in ("failures", "rounds", "assets_affected", "assets_failed")}
-    summary |= {"shock_failures": before, "without_capital": int(np.isnan(system.column("capital")).sum())}
-    return summary, failure_findings(system, row, before)
+    summary |= {"shock_failures": int(fallen.sum()), "without_capital": int(np.isnan(system.column("capital")).sum())}
+    return summary, failure_findings(system, cases, row, fallen, in_breach)

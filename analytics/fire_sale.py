@@ -1,20 +1,20 @@
 """Fire sales: Cifuentes, Ferrucci and Shin (2005), Bank of England Working Paper 264, sections 2 to 4."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from knockon.analytics.balance_sheet import ROUNDING, BalanceSheet, balance_sheet, refuse
-from knockon.analytics.cases import Stress, asset_shares, case_notes, cases_of, shock_column
+from knockon.analytics.cases import Stress, asset_shares, case_notes, cases_of, in_breach, shock_column
 from knockon.analytics.clearing import unpaid
 from knockon.analytics.failures import single_case
 from knockon.analytics.registry import Model
 from knockon.analytics.settlement import Settlement, settle
-from knockon.analytics.tracing import TraceBuilder, own, rounds_column, shared
+from knockon.analytics.tracing import TraceBuilder, losses_of_triggers, own, rounds_column, shared
 from knockon.model.arrays import Flags, Floats, Ints, add_up, divide
-from knockon.model.errors import ConvergenceError
+from knockon.model.errors import ConvergenceError, counted
 from knockon.model.network import Network
 from knockon.model.parameters import option, share
 from knockon.model.result import Chart, Result, Trace
@@ -34,6 +34,10 @@ class FireSaleParameters(Stress):
     price_shock: float = option(0.0, "A fall in the price that hits all holders first (footnote 6).", low=0, below=1)
     hand_over_claims: bool = option(False, "A liquidated bank's claims pass to its creditors (section 3.1).")
 
+    @property
+    def shocked(self) -> bool:
+        return self.shock is not None or self.price_shock > 0
+
 
 @dataclass(frozen=True)
 class Equilibrium:
@@ -41,6 +45,7 @@ class Equilibrium:
     sold: Floats
     equity: Floats
     illiquid: Floats
+    assumed_loss: Floats  # what makes a trigger fail
     weighted_claims: Floats
     settlement: Settlement
     failed_in: Ints
@@ -83,7 +88,7 @@ def equilibrium(
         rounds.append((step, price, sold.sum() - before, int((failing & ~trigger).sum())))
         following = (1 - parameters.price_shock) * math.exp(-alpha * sold.sum())
         if step and not failing.any() and price - following <= 1e-15:
-            return Equilibrium(price, sold, equity, illiquid, claims, settled, failed_in, first_sale, rounds)
+            return Equilibrium(price, sold, equity, illiquid, wiped, claims, settled, failed_in, first_sale, rounds)
         price = following
     raise ConvergenceError(
         f"The price was still falling after {MOST_ROUNDS:,} rounds: the system is at a tipping point."
@@ -112,6 +117,28 @@ def checked_loss(system: System, sheet: BalanceSheet, parameters: FireSaleParame
     return loss
 
 
+def starts_short(sheet: BalanceSheet, parameters: FireSaleParameters) -> Flags:
+    return sheet.known & (sheet.capital + sheet.tolerance < parameters.minimum_ratio * sheet.total_assets)
+
+
+def opening_breach(system: System, sheet: BalanceSheet, parameters: FireSaleParameters) -> list[str]:
+    """Those under the minimum at the start, and what that does by itself."""
+    below = starts_short(sheet, parameters)
+    if not below.any():
+        return []
+    calm = replace(parameters, price_shock=0.0)
+    alone = equilibrium(system.network, sheet, np.zeros(system.size), np.empty(0, np.int64), calm)
+    effect = "Selling liquid assets is enough to mend that."
+    if alone.sold.any() or (alone.failed_in >= 0).any():
+        failures = counted(int((alone.failed_in >= 0).sum()), "failure")
+        effect = f"Their forced sales alone take the price to {alone.price:.4f}, and end in {failures}."
+    lowest = percent(float(divide(sheet.capital, sheet.total_assets)[below].min()))
+    rule = f"with equity under {percent(parameters.minimum_ratio)} of assets"
+    return in_breach(
+        system, below, rule, f"{effect} That limit is --minimum-ratio, and the lowest ratio here is {lowest}."
+    )
+
+
 def fire_sale(system: System, parameters: FireSaleParameters) -> Result:
     """A bank under the minimum ratio r sells its liquid assets, and then
 
@@ -119,13 +146,9 @@ def fire_sale(system: System, parameters: FireSaleParameters) -> Result:
 
     of its illiquid assets e. It is liquidated when equity < r * receipts.
     """
+    system = system.checked()
     sheet, cases = balance_sheet(system, "fire-sale", needs_liquid=True), cases_of(system, parameters)
-    notes, (triggers,) = case_notes(system, parameters), cases.triggers
-    below = sheet.known & (
-        sheet.capital + sheet.tolerance < parameters.minimum_ratio * (sheet.total_assets - sheet.liquid)
-    )
-    if below.any():
-        notes.append(f"--minimum-ratio forces sales from {system.who(below)} before any shock. Consider a lower one.")
+    notes, (triggers,) = [*opening_breach(system, sheet, parameters), *case_notes(system, parameters)], cases.triggers
     loss = checked_loss(system, sheet, parameters)
     found = equilibrium(system.network, sheet, loss, triggers, parameters)
     shrink = sheet.total_assets - sheet.capital + found.equity + found.weighted_claims
@@ -145,7 +168,9 @@ def fire_sale(system: System, parameters: FireSaleParameters) -> Result:
     )
     rounds = pd.DataFrame(found.rounds, columns=["round", "price", "sales", "failures"])
     rounds["total_sales"] = rounds["sales"].cumsum()
-    summary, findings = single_case(system, cases, found.failed_in, asset_shares(system, notes))
+    # Those that liquid assets can mend do no harm by themselves.
+    must_sell = starts_short(replace(sheet, total_assets=sheet.total_assets - sheet.liquid), parameters)
+    summary, findings = single_case(system, cases, found.failed_in, asset_shares(system, notes), must_sell)
     summary = {"price": found.price, "sold": found.sold.sum(), **summary}
     summary |= institutions[["price_loss", "interbank_loss"]].sum().to_dict()
     sold_share = float(divide(found.sold.sum(), sheet.illiquid.sum()))
@@ -161,7 +186,9 @@ def fire_sale(system: System, parameters: FireSaleParameters) -> Result:
         within = found.settlement.default_round % (system.size + 1) / (system.size + 1)
         order = np.where(found.failed_in > 0, found.failed_in + within, np.where(found.failed_in == 0, 0, np.inf))
         builder.add(cases.labels[0], triggers, found.failed_in, links, order)
-        return builder.build({name: institutions[name] for name in ("sold", "equity", "failed")})
+        own_losses = losses_of_triggers(system, cases.labels[0], triggers, [*links, own("trigger", found.assumed_loss)])
+        built = builder.build({name: institutions[name] for name in ("sold", "equity", "failed")})
+        return replace(built, to_triggers=own_losses)
 
     return Result(
         "fire-sale",

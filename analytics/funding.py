@@ -1,214 +1,44 @@
 """The solvency-liquidity spiral of Jo (2012), FSI Award paper, sections 2.2, 2.3 and 4."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.balance_sheet import refuse
-from knockon.analytics.cases import Cases, EachStress, asset_shares, capital_of, case_notes, cases_of, shock_column
-from knockon.analytics.failures import Failures, failure_findings, failure_summary, failure_tables
-from knockon.analytics.funding_scenario import SHOCK_SECTIONS, macro_shock, scenario_section
+from knockon.analytics.cases import Cases, asset_shares, case_notes, cases_of, in_breach
+from knockon.analytics.failures import (
+    Failures,
+    check_failure_count,
+    failure_findings,
+    failure_summary,
+    failure_tables,
+    without_a_trigger,
+)
+from knockon.analytics.funding_spiral import FundingParameters, Spiral
 from knockon.analytics.registry import Model
 from knockon.analytics.tracing import Links, TraceBuilder, own
-from knockon.model.arrays import TIE, Flags, Floats, Ints, add_up, divide
-from knockon.model.errors import InputError, suggestion
-from knockon.model.parameters import option, share
+from knockon.model.arrays import TIE, Floats, Ints, add_up, divide
+from knockon.model.errors import listing
 from knockon.model.progress import track
-from knockon.model.result import Chart, Result, Trace
+from knockon.model.result import Caution, Chart, Result, Trace
 from knockon.model.system import System
+from knockon.model.wording import figure, percent
 
 KINDS = ("credit", "fire_sale", "funding_cost", "market")
 MOST_LOSS_ROWS = 5_000_000
 GRID_UP_TO = 40
-BY_SECTOR = (
-    *("lgd", "normal_ratio", "minimum_ratio", "cost_coefficient", "illiquid_haircut", "buffer"),
-    *("replacement_rate", "funding_cost", "liquid_haircut"),
-)
-
-
-@dataclass(frozen=True)
-class FundingParameters(EachStress):
-    scenario: dict[str, Any] | None = option(None, "A scenario file, or the preset jo-2012.", document=True)
-    lgd: float = share(1.0, "Loss given default on claims.")
-    normal_ratio: float = share(0.1462, "The capital ratio at which funding is replaced in full and at no extra cost.")
-    minimum_ratio: float = option(0.08, "The capital ratio at which none is replaced.", above=0, high=1)
-    cost_coefficient: float = option(0.04, "Extra funding cost in points, per cubed point of lost ratio.", low=0)
-    illiquid_haircut: float = option(0.7, "The loss on selling illiquid assets.", low=0, below=1)
-    liquid_haircut: float | None = option(
-        None, "The loss on selling liquid assets, where the column is blank.", low=0, below=1
-    )
-    buffer: float = option(0.0, "An institution fails under its minimum capital times one plus this.", low=0)
-    replacement_rate: float | None = share(None, "A constant replacement rate, as in Chan-Lau (2010).")
-    funding_cost: float | None = share(None, "A constant extra funding cost, as in Chan-Lau (2010).")
-    short_term_months: float = option(12.0, "Debt that matures within this many months is repriced.", low=0)
-    minimum_from_rwa: bool = option(False, "Where minimum_capital is blank, take --minimum-ratio times RWA.")
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.normal_ratio <= self.minimum_ratio:
-            raise InputError("--normal-ratio is not above --minimum-ratio", "Give shares such as 0.1462 and 0.08.")
-
-    @property
-    def shocked(self) -> bool:
-        return self.shock is not None or any(name in (self.scenario or {}) for name in SHOCK_SECTIONS)
-
-
-@dataclass(frozen=True)
-class Round:
-    """Every institution's losses, given the failures before this round."""
-
-    losses: Floats  # a row for each of KINDS
-    withdrawal_cost: Floats  # the loss for each unit of funding withdrawn
-    shortfall: Floats  # how far under its minimum the institution ends
-
-
-class Spiral:
-    """A system made ready for many runs. An institution with blank capital takes credit losses only."""
-
-    def __init__(self, system: System, parameters: FundingParameters) -> None:
-        self.system, self.network, self.notes = system, system.network, list[str]()
-        scenario = scenario_section(parameters.scenario)
-        self.constants = constants = _constants(system, parameters)
-        capital = capital_of(system, "funding")
-        self.known = known = ~np.isnan(capital)
-        assets, minimum = system.column("risk_weighted_assets"), system.column("minimum_capital")
-        if parameters.minimum_from_rwa:
-            minimum = np.where(np.isnan(minimum), constants["minimum_ratio"] * assets, minimum)
-        system.require("minimum_capital", "funding", known & np.isnan(minimum), "Or give --minimum-from-rwa.")
-        self.capital, self.minimum = np.nan_to_num(capital), np.nan_to_num(minimum) * (1 + constants["buffer"])
-        self.weighted = np.where(known, np.where(np.isnan(assets), minimum / constants["minimum_ratio"], assets), 1)
-        refuse(system, self.weighted <= 0, "Risk-weighted assets are zero", "Give them, or a positive minimum_capital.")
-        self.liquid = np.nan_to_num(system.require("liquid_assets", "funding", known))
-        macro = macro_shock(system, scenario, self.notes)
-        haircut = pd.Series(system.column("liquid_haircut")).fillna(pd.Series(macro.haircut))
-        haircut = haircut.fillna(pd.Series(constants["liquid_haircut"])).to_numpy()
-        system.require(
-            "liquid_haircut", "funding", known & np.isnan(haircut) & (self.liquid > 0), "Or give --liquid-haircut."
-        )
-        self.haircut = np.nan_to_num(haircut)
-        refuse(system, self.haircut >= 1, "liquid_haircut is 1", "Give a share below 1.")
-        self.loss = macro.loss + shock_column(system, parameters.shock, "loss")
-        self.outflow = macro.outflow + shock_column(system, parameters.shock, "outflow")
-        self.market = macro.market_loss + shock_column(system, parameters.shock, "market_loss_rate") * self.liquid
-        income = system.column("net_income")
-        if parameters.shocked and (blank := known & np.isnan(income)).any():
-            self.notes.append(f"net_income is blank for {system.who(blank)}, so no income offsets their losses.")
-        self.income = np.nan_to_num(income) * parameters.shocked
-        short = system.exposures["amount"].to_numpy() * (system.maturity_months <= parameters.short_term_months)
-        self.short = add_up(self.network.pair_of_row, short, len(self.network.amount))
-        self.short_owed = add_up(self.network.borrower, self.short, system.size)
-        self.tolerance = TIE * (np.abs(self.capital) + self.minimum + np.abs(self.loss))
-        opening = self.minimum - (self.capital - self.loss - self.market + self.income)
-        nothing = np.zeros(system.size)
-        self.opening = Round(np.stack([self.loss, nothing, nothing, self.market]), nothing, opening)
-        self.fallen = np.flatnonzero(known & (opening > self.tolerance))
-
-    def exposure_to(self, failed: Flags, kept: Floats | None = None) -> tuple[Floats, Floats, Floats]:
-        """Each institution's claims on the failed, its funding from them, and its short-term debt to the others."""
-        network, size = self.network, self.network.size
-        claims, loans = network.claims_on(np.flatnonzero(failed)), network.claims_of(np.flatnonzero(failed))
-        kept_claims, kept_loans = (1.0, 1.0) if kept is None else (kept[claims], kept[loans])
-        short = self.short_owed if kept is None else add_up(network.borrower, self.short * kept, size)
-        return (
-            add_up(network.lender[claims], network.amount[claims] * kept_claims, size),
-            add_up(network.borrower[loans], network.amount[loans] * kept_loans, size),
-            (short - add_up(network.borrower[loans], self.short[loans] * kept_loans, size)).clip(0),
-        )
-
-    def assess(
-        self, exposure: tuple[Floats, Floats, Floats], before: Round | None, extra: Floats | float = 0.0
-    ) -> Round:
-        """Equations 1 to 4. The capital ratio bears this round's credit losses and last round's other losses."""
-        (claims, funding, short), constants, haircut = exposure, self.constants, self.haircut
-        credit = self.loss + constants["lgd"] * claims
-        carried = 0.0 if before is None else before.losses[1:].sum(axis=0) - self.income
-        span = constants["normal_ratio"] - constants["minimum_ratio"]
-        gap = (constants["normal_ratio"] - (self.capital + extra - credit - carried) / self.weighted).clip(0, span)
-        replaced = np.where(
-            np.isnan(constants["replacement_rate"]), 1 - (gap / span) ** 2, constants["replacement_rate"]
-        )
-        cost = constants["cost_coefficient"] * (100 * gap) ** 3 / 100
-        cost = np.where(np.isnan(constants["funding_cost"]), cost, constants["funding_cost"]) * self.known
-        withdrawn = funding + self.outflow
-        unreplaced = (1 - replaced) * withdrawn * self.known
-        raised = np.minimum(unreplaced, self.liquid * (1 - haircut))
-        illiquid = constants["illiquid_haircut"]
-        fire_sale = raised * haircut / (1 - haircut) + (unreplaced - raised) * illiquid / (1 - illiquid)
-        market = self.market * (1 - divide(raised / (1 - haircut), self.liquid))
-        losses = np.stack([credit, fire_sale, (replaced * withdrawn + short) * cost, market])
-        shortfall = self.minimum - (self.capital + extra - losses.sum(axis=0) + self.income)
-        return Round(losses, divide(fire_sale, withdrawn) + replaced * cost, np.where(self.known, shortfall, -np.inf))
-
-    def rounds(
-        self, triggers: Ints, extra: Floats | float = 0.0, kept: Floats | None = None
-    ) -> Iterator[tuple[Round, Ints]]:
-        """Each round, with the round of failure so far, until one brings no new failure."""
-        failed_in, before = np.full(self.network.size, -1), None
-        failed_in[triggers] = failed_in[self.fallen] = 0
-        for step in range(1, self.network.size + 2):
-            before = self.assess(self.exposure_to(failed_in >= 0, kept), before, extra)
-            failing = (failed_in < 0) & (before.shortfall > self.tolerance)
-            failed_in[failing] = step
-            yield before, failed_in
-            if not failing.any():
-                return
-
-    def outcome(self, triggers: Ints, extra: Floats | float = 0.0, kept: Floats | None = None) -> tuple[Round, Ints]:
-        """Each institution's losses as of its failure, or of the end."""
-        final = self.opening
-        for step, (now, failed_in) in enumerate(self.rounds(triggers, extra, kept), 1):
-            live = (failed_in < 0) | (failed_in == step)
-            final = Round(
-                *(np.where(live, new, old) for new, old in zip(vars(now).values(), vars(final).values(), strict=True))
-            )
-        return final, failed_in
-
-
-def _constants(system: System, parameters: FundingParameters) -> dict[str, Floats]:
-    values = {name: np.full(system.size, getattr(parameters, name), float) for name in BY_SECTOR}
-    sectors, sector = (
-        scenario_section(parameters.scenario).section("sectors"),
-        system.text("sector").fillna(system.institutions["id"]),
-    )
-    for name in sectors.values:
-        members = (sector.str.casefold() == name.casefold()).to_numpy()
-        if not members.any():
-            raise sectors.error(name, "is not a sector of this system", suggestion(name, sector.unique()))
-        given = sectors.section(name).allow(BY_SECTOR).values
-        checked = replace(parameters, **given)
-        for key in given:
-            values[key][members] = getattr(checked, key)
-    return values
 
 
 def funding(system: System, parameters: FundingParameters) -> Result:
     """Credit losses lower the capital ratio. A lower ratio makes lost funding harder and dearer to replace,
     which forces sales at a loss. An institution fails when its capital falls under its minimum.
     """
+    system = system.checked()
     spiral, cases = Spiral(system, parameters), cases_of(system, parameters)
-    notes = [*case_notes(system, parameters, ("market_loss_rate", "outflow")), *spiral.notes]
+    untriggered = spiral.outcome(np.empty(0, np.int64))[1]
+    notes = [*funding_notes(spiral, parameters), *without_a_trigger(cases, untriggered)]
     shares = asset_shares(system, notes)
-    complete = len(cases) * system.size <= MOST_LOSS_ROWS
-    if not complete:
-        notes.append(
-            "The losses table lists only failures, as it would be too long. Use --trigger for all of one case."
-        )
-    failed, rows, totals = [], [], []
-    for case in track(range(len(cases)), "Triggers", len(cases)):
-        final, failed_in = spiral.outcome(cases.triggers[case])
-        at = np.flatnonzero(failed_in >= 0)
-        failed.append((np.full(at.size, case), at, failed_in[at]))
-        others = np.setdiff1d(np.arange(system.size), cases.triggers[case], assume_unique=True)
-        totals.append(final.losses[:, others].sum())
-        at = others if complete else others[failed_in[others] > 0]
-        rows.append(np.vstack([np.full(at.size, case), at, failed_in[at], final.losses[:, at], final.shortfall[at]]))
-    failures = Failures(*map(np.concatenate, zip(*failed, strict=True)))
-    tables = failure_tables(system, cases, failures, shares)
+    failures, tables, totals = _run_cases(spiral, cases, notes)
+    tables = failure_tables(system, cases, failures, shares) | tables
     tables["triggers"]["loss"] = totals
-    tables |= _loss_tables(spiral, cases, np.hstack(rows))
     if parameters.shocked:
         tables = {"macro_losses": _macro_table(spiral), **tables}
     if system.size <= GRID_UP_TO:
@@ -222,7 +52,7 @@ def funding(system: System, parameters: FundingParameters) -> Result:
         | {"shock_failures": len(spiral.fallen), "worst_loss": max(totals)},
         tables=tables,
         notes=tuple(notes),
-        findings=tuple(failure_findings(system, tables["triggers"], len(spiral.fallen))),
+        findings=tuple(failure_findings(system, cases, tables["triggers"], untriggered == 0, spiral.in_breach)),
         charts=(
             Chart("bars", "triggers", "trigger", ("failures", "loss"), "Knock-on failures and losses, by trigger"),
         ),
@@ -230,25 +60,102 @@ def funding(system: System, parameters: FundingParameters) -> Result:
     )
 
 
-def _loss_tables(spiral: Spiral, cases: Cases, rows: Floats) -> dict[str, pd.DataFrame]:
-    """All losses, and the paper's Table 4-3 for each knock-on failure."""
-    case, at, failed_in = rows[:3].astype(np.int64)
-    keys = {"trigger": pd.Index(cases.labels)[case], "id": spiral.system.ids[at]}
-    losses = pd.DataFrame(keys | dict(zip(KINDS, rows[3:7], strict=True)))
-    buffer = spiral.capital - spiral.minimum + spiral.income
-    shortfalls = pd.DataFrame(keys).assign(
-        round=failed_in,
-        credit=rows[3],
-        funding=rows[4] + rows[5],
-        market=rows[6],
-        total=rows[3:7].sum(axis=0),
-        buffer=buffer[at],
-        shortfall=rows[7],
+def funding_notes(spiral: Spiral, parameters: FundingParameters) -> list[str]:
+    system = spiral.system
+    effect = (
+        "Unless net income under a shock makes up for it, that counts as a failure in every case. The minimum is the "
+        "column minimum_capital, or --minimum-ratio of RWA with --minimum-from-rwa, raised by --buffer."
     )
-    return {
-        "shortfalls": shortfalls[failed_in > 0].sort_values(["trigger", "round", "id"], ignore_index=True),
-        "losses": losses,
-    }
+    notes = in_breach(system, spiral.in_breach, "under the minimum capital", effect)
+    notes += case_notes(system, parameters, ("loss", "market_loss_rate", "outflow"))
+    return [*notes, *spiral.notes, *_free_funding(spiral)]
+
+
+def _free_funding(spiral: Spiral) -> list[str]:
+    """At or above the normal ratio all funding is replaced at no cost, which switches the model's own channel off."""
+    system, constants = spiral.system, spiral.constants
+    replaced, cost = spiral.terms(spiral.capital - spiral.loss)
+    above = (spiral.capital - spiral.loss) / spiral.weighted >= constants["normal_ratio"]
+    free = spiral.known & above & (replaced == 1) & (cost == 0)
+    normal = listing(f"{100 * ratio:.4g}%" for ratio in np.unique(constants["normal_ratio"][free]))
+    if 2 * free.sum() > spiral.known.sum():
+        middle = percent(float(np.median((spiral.capital / spiral.weighted)[spiral.known])))
+        return [
+            Caution(
+                f"{int(free.sum()):,} of {int(spiral.known.sum()):,} institutions are at or above the normal capital "
+                f"ratio of {normal}, where any outflow is replaced for free. The funding channel is off for them until "
+                f"credit losses take them under it. Set --normal-ratio for this system, whose median ratio is {middle}."
+            )
+        ]
+    if (free := free & (spiral.outflow > 0)).any():
+        return [
+            f"The outflow of {figure(spiral.outflow[free].sum())} from {system.named(free)} costs nothing at or above "
+            f"the --normal-ratio of {normal}, unless credit losses take them under it."
+        ]
+    return []
+
+
+def _run_cases(spiral: Spiral, cases: Cases, notes: list[str]) -> tuple[Failures, dict[str, pd.DataFrame], list[float]]:
+    """Every failure, the tables of losses, and each case's total loss."""
+    size = spiral.system.size
+    rows = len(cases) * (size - cases.triggers.shape[1])
+    complete = len(cases) * size <= MOST_LOSS_ROWS
+    if not complete:
+        notes.append(
+            "The losses table lists only failures, as it would be too long. Use --trigger for all of one case."
+        )
+    # Millions of rows are filled in place, since every copy of them would count.
+    losses, owner = np.empty((len(KINDS), rows * complete)), np.empty(rows * complete, np.int32)
+    failed, at_failure, totals, count, unmarked = [], [], [], 0, 0.0
+    for case in track(range(len(cases)), "Triggers", len(cases)):
+        final, failed_in = spiral.outcome(cases.triggers[case])
+        at = np.flatnonzero(failed_in >= 0)
+        failed.append((np.full(at.size, case), at, failed_in[at]))
+        check_failure_count(count := count + at.size)
+        at = at[failed_in[at] > 0]
+        at_failure.append(np.vstack([final.losses[:, at], final.shortfall[at]]))
+        others = np.delete(np.arange(size), cases.triggers[case])
+        totals.append(final.losses[:, others].sum())
+        unmarked = max(unmarked, (spiral.market - final.losses[3])[others].sum())
+        if complete:
+            place = slice(case * others.size, (case + 1) * others.size)
+            losses[:, place], owner[place] = final.losses[:, others], others
+    if unmarked > TIE * spiral.market.sum():
+        notes.append(
+            "Liquid assets that are sold take liquid_haircut, under fire_sale, in place of the market loss. So "
+            f"{'up to ' if len(cases) > 1 else ''}{figure(unmarked)} of the shock's market loss of "
+            f"{figure(spiral.market.sum())} is not in the column market."
+        )
+    failures = Failures(*map(np.concatenate, zip(*failed, strict=True)))
+    knock_on = Failures(*(column[failures.round > 0] for column in vars(failures).values()))
+    amounts = np.hstack(at_failure)
+    if complete:
+        case_of_row = np.repeat(np.arange(len(cases), dtype=np.int32), rows // len(cases))
+        listed = _loss_table(spiral, cases, case_of_row, owner, losses)
+    else:
+        listed = _loss_table(spiral, cases, knock_on.case, knock_on.institution, amounts)
+    return failures, {"shortfalls": _shortfalls(spiral, cases, knock_on, amounts), "losses": listed}, totals
+
+
+def _loss_table(spiral: Spiral, cases: Cases, case: np.ndarray, at: np.ndarray, losses: Floats) -> pd.DataFrame:
+    keys = {"trigger": pd.Index(cases.labels, dtype="str").array.take(case), "id": spiral.system.ids.array.take(at)}
+    return pd.DataFrame(keys | dict(zip(KINDS, losses, strict=False)), copy=False)
+
+
+def _shortfalls(spiral: Spiral, cases: Cases, knock_on: Failures, amounts: Floats) -> pd.DataFrame:
+    """The paper's Table 4-3, for each knock-on failure."""
+    credit, fire_sale, funding_cost, market, shortfall = amounts
+    buffer = spiral.capital - spiral.minimum + spiral.income
+    table = _loss_table(spiral, cases, knock_on.case, knock_on.institution, amounts[:0]).assign(
+        round=knock_on.round,
+        credit=credit,
+        funding=fire_sale + funding_cost,
+        market=market,
+        total=amounts[:4].sum(axis=0),
+        buffer=buffer[knock_on.institution],
+        shortfall=shortfall,
+    )
+    return table.sort_values(["trigger", "round", "id"], ignore_index=True)
 
 
 def _macro_table(spiral: Spiral) -> pd.DataFrame:

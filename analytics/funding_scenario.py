@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from knockon.analytics.scenario_names import MAY_LACK, check_distinct, unmatched
 from knockon.model.arrays import Floats, divide
 from knockon.model.documents import Section
 from knockon.model.errors import listing
 from knockon.model.system import System
+from knockon.model.wording import percent
 
 SHOCK_SECTIONS = ("credit", "market", "outflow")
 DEPOSIT_PARTS = ("deposits_sme", "deposits_corporate")
@@ -24,7 +26,9 @@ class MacroShock:
 
 
 def scenario_section(scenario: Mapping[str, object] | None) -> Section:
-    return Section(scenario or {}, "the scenario").allow((*SHOCK_SECTIONS, "haircut", "parameters", "sectors"))
+    return Section(scenario or {}, "the scenario").allow(
+        (*SHOCK_SECTIONS, "haircut", "parameters", "sectors", MAY_LACK)
+    )
 
 
 def macro_shock(system: System, scenario: Section, notes: list[str]) -> MacroShock:
@@ -40,9 +44,17 @@ def macro_shock(system: System, scenario: Section, notes: list[str]) -> MacroSho
         )
         rate = _rates(loans["sector"], credit.shares("by_loan"))
         rate = np.where(np.isnan(rate), _rates(lender_sector, credit.shares("by_lender")), rate)
-        if np.isnan(rate).any():
-            rate = np.nan_to_num(rate, nan=credit.number("default", low=0, high=1))
+        named = ~np.isnan(rate)
+        if not named.all():
+            default = credit.number("default", low=0, high=1)
+            rate = np.where(named, rate, default)
+            if (total := loans["amount"].sum()) and (credit.shares("by_loan") or credit.shares("by_lender")):
+                notes.append(
+                    f"The scenario's rates by sector reach {percent(loans['amount'][named].sum() / total)} of the "
+                    f"loans. The rest take its default of {percent(default)}."
+                )
         loss = system.total_by_institution(loans, rate * loans["amount"].to_numpy())
+    notes += _unmatched_names(system, scenario)
     if "market" in scenario:
         market = _by_class(system, scenario, "market")
     if "haircut" in scenario:
@@ -53,12 +65,29 @@ def macro_shock(system: System, scenario: Section, notes: list[str]) -> MacroSho
     return MacroShock(loss, market, _outflow(system, scenario, notes), haircut)
 
 
-def _rates(names: pd.Series, rates: Mapping[str, float]) -> Floats:
-    def key(name: str) -> str:
-        return name.casefold().replace("_", " ").replace("-", " ")
+def _unmatched_names(system: System, scenario: Section) -> list[str]:
+    credit, classes = scenario.section("credit"), system.holdings["asset_class"]
+    lenders = system.text("sector").fillna(system.institutions["id"])[system.ids.isin(system.loan_books["institution"])]
+    cautions = []
+    for place, rates, present, what in (
+        ("credit.by_loan", credit.shares("by_loan"), system.loan_books["sector"], "sector of the loan books"),
+        ("credit.by_lender", credit.shares("by_lender"), lenders, "sector of the lenders with loan books"),
+        ("market", scenario.shares("market"), classes, "asset class"),
+        ("haircut", scenario.shares("haircut"), classes, "asset class"),
+    ):
+        check_distinct(scenario, place, rates, _spelling)
+        cautions += unmatched(scenario, f"[{place}]", rates, set(present), what, _spelling)
+    columns = set(system.institutions.select_dtypes("number"))
+    return cautions + unmatched(scenario, "[outflow]", scenario.shares("outflow"), columns, "column", str)
 
-    lookup = {key(name): rate for name, rate in rates.items()}
-    return np.array([lookup.get(key(name), np.nan) for name in names], float)
+
+def _spelling(name: str) -> str:
+    return name.casefold().replace("_", " ").replace("-", " ")
+
+
+def _rates(names: pd.Series, rates: Mapping[str, float]) -> Floats:
+    lookup = {_spelling(name): rate for name, rate in rates.items()}
+    return np.array([lookup.get(_spelling(name), np.nan) for name in names], float)
 
 
 def _by_class(system: System, scenario: Section, section: str) -> Floats:

@@ -40,6 +40,7 @@ class Model:
     explained_by: str | None = None  # the model whose losses `explain` shows, if this one has none of its own
 
     def run(self, system: System, parameters: Parameters) -> Result:
+        system = system.checked()
         result = self.solve(system, parameters)
         return replace(result, parameters=parameters.describe(), notes=(*system.caveats(), *result.notes))
 

@@ -1,5 +1,6 @@
 """The shape of the network, set beside the ranking by contagion."""
 
+import random
 import warnings
 from dataclasses import dataclass
 
@@ -13,7 +14,8 @@ from knockon.model.arrays import Flags, Floats, add_up, divide
 from knockon.model.errors import ConvergenceError, InputError, counted
 from knockon.model.network import Network
 from knockon.model.parameters import Parameters, option, share
-from knockon.model.result import Chart, Result, Trace
+from knockon.model.progress import track, under_way
+from knockon.model.result import Chart, Result, Trace, cautions
 from knockon.model.system import System
 
 PATH_WORK = 20_000_000  # sources times links that networkx searches in about half a minute
@@ -29,20 +31,22 @@ class StructureParameters(Parameters):
 
 def structure(system: System, parameters: StructureParameters) -> Result:
     """Degree, strength, PageRank, betweenness, core and periphery, and concentration. Links run lender to borrower."""
-    whole, size, notes = system.network, system.size, []
+    system = system.checked()
+    whole, size, notes = system.network, system.size, list[str]()
     real = (whole.lender != whole.borrower) & (whole.amount > 0)
     network = Network.from_rows(size, whole.lender[real], whole.borrower[real], whole.amount[real])
     if not real.any():
         raise InputError("There are no exposures, so there is no structure", "Import or estimate some.")
-    graph = nx.from_scipy_sparse_array(network.matrix(), create_using=nx.DiGraph)
     try:
-        pagerank = nx.pagerank(graph, tol=1e-13, max_iter=2000)
+        with under_way("PageRank"):
+            graph = nx.from_scipy_sparse_array(network.matrix(), create_using=nx.DiGraph)
+            pagerank = nx.pagerank(graph, tol=1e-13, max_iter=2000)
     except nx.PowerIterationFailedConvergence as error:
         raise ConvergenceError("PageRank did not converge.") from error
     sources = min(size, max(20, PATH_WORK // len(network.amount)))
     if sources < size:
         notes.append(f"Betweenness is estimated from the paths of {sources:,} of the {size:,} institutions.")
-    betweenness = nx.betweenness_centrality(graph, k=sources if sources < size else None, seed=parameters.seed)
+    betweenness = _betweenness(graph, sources, parameters.seed)
     core, errors = _core(network)
     table = pd.DataFrame(
         {
@@ -52,7 +56,7 @@ def structure(system: System, parameters: StructureParameters) -> Result:
             "owed": network.owed,
             "claims": network.claims,
             "pagerank": [pagerank[at] for at in range(size)],
-            "betweenness": [betweenness[at] for at in range(size)],
+            "betweenness": betweenness,
             "core": core,
             "lending_concentration": _herfindahl(network.lender, network, network.claims),
             "funding_concentration": _herfindahl(network.borrower, network, network.owed),
@@ -74,9 +78,9 @@ def structure(system: System, parameters: StructureParameters) -> Result:
     if np.isnan(system.column("capital")).all():
         notes.append("There is no capital, so there is no contagion ranking.")
     else:
-        triggers = cascade(system, CascadeParameters(lgd=parameters.lgd, capital_loss=parameters.capital_loss)).tables[
-            "triggers"
-        ]
+        contagion = cascade(system, CascadeParameters(lgd=parameters.lgd, capital_loss=parameters.capital_loss))
+        triggers = contagion.tables["triggers"]
+        notes += cautions(contagion.notes)
         table["failures_caused"], table["loss_caused"] = triggers["failures"], triggers["loss"]
         table["contagion_rank"] = (
             table.groupby(["failures_caused", "loss_caused"]).ngroup().rank(method="min", ascending=False).astype(int)
@@ -93,6 +97,19 @@ def structure(system: System, parameters: StructureParameters) -> Result:
         charts=(Chart("bars", "institutions", "id", ("pagerank",), "PageRank as a borrower"),),
         tracer=lambda: Trace(institutions=table),
     )
+
+
+def _betweenness(graph: nx.DiGraph, count: int, seed: int) -> Floats:
+    """The share of shortest paths through each institution, from `count` sources taken a few at a time."""
+    size = len(graph)
+    sources = list(graph) if count == size else random.Random(seed).sample(list(graph), count)
+    batches, paths = np.array_split(sources, min(count, 50)), np.zeros(size)
+    for batch in track(batches, "Betweenness", len(batches)):
+        through = nx.betweenness_centrality_subset(graph, batch.tolist(), set(graph))
+        paths += [through[at] for at in range(size)]
+    # No path runs through its own source.
+    others = count - np.isin(np.arange(size), sources)
+    return divide(paths, others * (size - 2))
 
 
 def _herfindahl(end: np.ndarray, network: Network, totals: Floats) -> Floats:

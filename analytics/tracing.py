@@ -13,8 +13,19 @@ from knockon.model.system import System
 OWN = -1  # the source of a loss that no other institution caused
 MOST_LINKS = 100_000
 THRESHOLDS = (0.0, 0.001, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1.0, 1e9)
-CHANNELS = ("credit", "funding", "price", "hoarding", "confidence", "shock", "market", "income", "loans", "bankruptcy")
-_FIELDS = ("case", "source", "target", "round", "channel", "loss", "points", "decisive")
+CHANNELS = (
+    "credit",
+    "funding",
+    "price",
+    "hoarding",
+    "confidence",
+    "shock",
+    "market",
+    "income",
+    "loans",
+    "bankruptcy",
+    "trigger",
+)
 
 
 @dataclass(frozen=True)
@@ -102,13 +113,7 @@ class TraceBuilder:
     def build(self, institutions: Mapping[str, object] | None = None, counts_failures: bool = True) -> Trace:
         ids, size, labels = self.system.ids, self.system.size, np.array(self.labels, object)
         links, outcomes = _stacked(self.links), _stacked(self.outcomes)
-        transmissions = pd.DataFrame({name: links[name] for name in _FIELDS}).rename(columns={"case": "trigger"})
-        transmissions = transmissions.assign(
-            trigger=labels[links["case"]],
-            source=ids.take(links["source"], allow_fill=True, fill_value=np.nan),
-            target=ids[links["target"]],
-            channel=np.array(CHANNELS)[links["channel"]],
-        )
+        transmissions = _as_table(self.system, labels[links["case"]], links)
         key, loss, failures = self._add_up_totals()
         pair, channel = np.divmod(key, len(CHANNELS))
         source, target = np.divmod(pair, size)
@@ -167,6 +172,27 @@ def exposure_values(system: System, values: Mapping[str, object]) -> pd.DataFram
     """A value for each entry of the system's network."""
     ends = {"lender": system.network.lender, "borrower": system.network.borrower}
     return pd.DataFrame({**{name: pd.Categorical.from_codes(at, system.ids) for name, at in ends.items()}, **values})
+
+
+def losses_of_triggers(system: System, label: str, triggers: Ints, parts: Sequence[Links]) -> pd.DataFrame:
+    """A trigger's failure is assumed, so nobody is blamed for it, and its own losses stand apart from every total."""
+    links = _joined(parts)
+    keep = np.isin(links["target"], triggers) & (links["loss"] != 0)
+    links = {name: values[keep] for name, values in links.items()}
+    return _as_table(system, np.full(keep.sum(), label, object), links | {"decisive": np.zeros(keep.sum(), bool)})
+
+
+def _as_table(system: System, labels: np.ndarray, links: dict[str, np.ndarray]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "trigger": labels,
+            "source": system.ids.take(links["source"], allow_fill=True, fill_value=np.nan),
+            "target": system.ids[links["target"]],
+            "round": links["round"],
+            "channel": np.array(CHANNELS)[links["channel"]],
+            **{name: links[name] for name in ("loss", "points", "decisive")},
+        }
+    )
 
 
 def rounds_column(failed_in: Ints) -> pd.arrays.IntegerArray:

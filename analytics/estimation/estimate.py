@@ -13,7 +13,7 @@ from knockon.analytics.estimation.sparse import Totals, min_density, network_of,
 from knockon.model.arrays import Floats, add_up, divide
 from knockon.model.errors import InputError, suggestion
 from knockon.model.network import Network
-from knockon.model.result import Result
+from knockon.model.result import Result, cautions
 from knockon.model.system import DEFAULT_LAYER, System
 from knockon.model.wording import figure, percent
 
@@ -43,7 +43,9 @@ def estimate(system: System, parameters: EstimateParameters) -> tuple[System, Re
         "density": len(system.network.amount) / max(1, system.size * (system.size - 1) + system.aggregate.sum()),
     }
     tables = {"adjustments": pd.concat(moved, ignore_index=True)}
-    return system, Result("estimate", parameters.describe(), summary, tables, system.notes[before:])
+    return system, Result(
+        "estimate", parameters.describe(), summary, tables, (*cautions(system.notes), *system.notes[before:])
+    )
 
 
 def _one_layer(
@@ -100,8 +102,12 @@ def _stated_totals(
     system: System, stated: Floats, names: list[str], parameters: EstimateParameters, notes: list[str]
 ) -> Floats:
     assets, liabilities = stated.copy()
-    if np.isnan(assets).all():
-        system.require(names[0], "estimate")
+    needs = {
+        names[0]: np.isnan(assets).all(),
+        names[1]: np.isnan(liabilities).all() and not parameters.liabilities_from,
+    }
+    otherwise = {names[1]: "Or assume them, with --liabilities-from total_assets."}
+    system.require_all("estimate", {name: None for name, missing in needs.items() if missing}, otherwise)
     if parameters.liabilities_from:
         if parameters.liabilities_from not in system.institutions:
             numeric = system.institutions.select_dtypes("number").columns
@@ -117,8 +123,6 @@ def _stated_totals(
         instead = "" if np.isnan(liabilities).all() else ", in place of those reported"
         notes.append(f"{names[1]} are assumed to be in proportion to {parameters.liabilities_from}{instead}.")
         liabilities = np.nansum(assets) * size / np.nansum(size)
-    elif np.isnan(liabilities).all():
-        system.require(names[1], "estimate", otherwise="Or assume them, with --liabilities-from total_assets.")
     no_assets, no_liabilities = np.isnan(assets), np.isnan(liabilities)
     for blank, what, effect in (
         (no_assets & no_liabilities, "Both totals", "exposures"),

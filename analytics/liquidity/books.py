@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from knockon.analytics.balance_sheet import ROUNDING, balance_sheet, refuse
+from knockon.analytics.cases import in_breach
 from knockon.analytics.liquidity.ladders import ladder
 from knockon.analytics.liquidity.settings import Settings
 from knockon.model.arrays import Flags, Floats, Ints, divide
@@ -82,11 +83,10 @@ class Banks:
 
 
 def open_books(system: System, settings: Settings, quarters: int, buffer: float, notes: list[str]) -> Banks:
-    sheet, network, size = balance_sheet(system, "liquidity", needs_liquid=True), system.network, system.size
+    also = ("risk_weighted_assets", "deposits")
+    sheet, network, size = balance_sheet(system, "liquidity", True, also), system.network, system.size
     known, buckets = sheet.known, quarters + 2
-    weighted, deposits = (
-        np.where(known, system.require(name, "liquidity", known), 0) for name in ("risk_weighted_assets", "deposits")
-    )
+    weighted, deposits = (np.where(known, system.column(name), 0) for name in also)
     refuse(
         system,
         known & ((weighted <= 0) | (sheet.total_assets <= 0)),
@@ -162,6 +162,14 @@ def open_books(system: System, settings: Settings, quarters: int, buffer: float,
         notes.append(
             f"minimum_capital is blank for {system.who(blank)}, and is taken as {settings['minimum_ratio']:.1%} of RWA."
         )
+    least = np.where(np.isnan(minimum), settings["minimum_ratio"] * weighted, minimum)
+    notes += in_breach(
+        system,
+        known & (sheet.capital + sheet.tolerance < least),
+        "under the minimum capital",
+        "Unless the first quarter's profit mends it, that is a failure. The minimum is the column minimum_capital, or "
+        "else failure.minimum_ratio in --settings.",
+    )
     falls = np.array([settings.class_falls.get(name.casefold(), settings["greatest_fall"]) for name in classes])
     return Banks(
         network,

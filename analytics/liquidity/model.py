@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from knockon.analytics.cases import in_breach
 from knockon.analytics.liquidity.books import open_books
 from knockon.analytics.liquidity.macro import HISTORY, PATHS, Macro, drawn_paths, given_paths
-from knockon.analytics.liquidity.scoring import SIMILARITY, Scorer, similarity_of
-from knockon.analytics.liquidity.settings import INDICATORS, Settings, read_settings
+from knockon.analytics.liquidity.scoring import SIMILARITY, Scorer, likeness_points
+from knockon.analytics.liquidity.settings import INDICATORS, Settings, read_settings, unmatched_classes
 from knockon.analytics.liquidity.simulation import CHANNELS, Simulation
 from knockon.analytics.liquidity.story import tell
 from knockon.analytics.liquidity.waterfall import STEPS
@@ -72,9 +73,8 @@ def prepare(system: System, parameters: LiquidityParameters, notes: list[str]) -
     banks = open_books(system, settings, parameters.quarters, parameters.liquidity_buffer, notes)
     if not banks.known.all():
         notes.append(f"Capital is blank for {system.who(~banks.known)}, which are not scored and cannot fail.")
-    likeness = settings.points("similarity", similarity_of(system, banks, parameters.similarity)) * (
-        1 - np.eye(system.size)
-    )
+    notes += unmatched_classes(parameters.settings or {}, set(system.holdings["asset_class"]))
+    likeness = likeness_points(system, banks, settings, parameters.similarity)
     scorer = Scorer(banks, settings, likeness, _added_points(system, parameters.points))
     channels = frozenset(name for name in CHANNELS if getattr(parameters, name))
     simulation = Simulation(
@@ -140,13 +140,18 @@ def _outcomes(simulation: Simulation, macro: Macro) -> tuple[pd.DataFrame, Flags
         "return_on_assets": returns / simulation.quarters,
     }
     columns |= dict(
-        zip(("credit_losses", "funding_premium", "net_profit"), first_year / banks.opening.capital.sum(), strict=True)
+        zip(
+            ("credit_losses", "funding_premium", "net_profit"),
+            divide(first_year, banks.opening.capital.sum(), np.nan),
+            strict=True,
+        )
     )
     return pd.DataFrame({**columns, "failures": failed.sum(axis=1)}), failed
 
 
 def liquidity(system: System, parameters: LiquidityParameters) -> Result:
     """Scores close funding markets, defensive actions hurt others, and a solvent bank can fail for want of cash."""
+    system = system.checked()
     notes = [
         "Only the mismatch schedule and the two thresholds are the paper's. "
         "The other default settings are illustrative."
@@ -158,6 +163,7 @@ def liquidity(system: System, parameters: LiquidityParameters) -> Result:
     chosen = parameters.path or int(paths["total_assets"].argmin()) + 1
     story = tell(system, simulation, macro.part(chosen - 1, chosen))
     tables = dict(story.tables)
+    notes[:0] = _starts_in_danger(system, tables["quarters"], simulation.scorer.settings["long_term_closes"])
     institutions = tables["institutions"] = tables["institutions"].assign(failure_frequency=failed.mean(axis=0))
     opening = (
         simulation.scorer.banks.position(simulation.scorer.banks.opening).total_assets * simulation.scorer.banks.known
@@ -250,6 +256,18 @@ def liquidity(system: System, parameters: LiquidityParameters) -> Result:
         findings=tuple(findings),
         charts=tuple(charts),
         tracer=lambda: story.trace(system, f"path {chosen}", institutions),
+    )
+
+
+def _starts_in_danger(system: System, quarters: pd.DataFrame, closes: float) -> list[str]:
+    """Points that the user added are a shock, and so are those for likeness to a bank that has them."""
+    opening = quarters[quarters["quarter"] == 0]
+    own_points = opening["score"] - opening["added_points"] - opening["similarity_points"]
+    return in_breach(
+        system,
+        system.ids.isin(opening["id"][own_points + 1e-9 >= closes]),
+        f"with a score of {closes:g} or more, at which long-term funding closes",
+        "The schedules behind that score are in --settings.",
     )
 
 

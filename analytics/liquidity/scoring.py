@@ -54,6 +54,16 @@ class Scorer:
         )
 
 
+def likeness_points(system: System, banks: Banks, settings: Settings, table: pd.DataFrame | None) -> Floats:
+    """The points that the bank of each column gets when the bank of each row is in trouble.
+
+    The paper's ten banks are all large. A firm of negligible size must not shake confidence in a large one.
+    """
+    points = settings.points("similarity", similarity_of(system, banks, table)) * (1 - np.eye(system.size))
+    assets = np.nan_to_num(system.column("total_assets"))
+    return points * divide(assets[:, None], settings.full_from_size * assets, 1.0).clip(max=1)
+
+
 def similarity_of(system: System, banks: Banks, table: pd.DataFrame | None) -> Floats:
     """From the user's table, where a pair that is absent is zero; or the overlap of two banks' balance sheet shares."""
     if table is not None:

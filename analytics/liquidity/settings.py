@@ -1,11 +1,12 @@
 """The settings file, checked."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from knockon.analytics.scenario_names import MAY_LACK, unmatched
 from knockon.model.arrays import Floats
 from knockon.model.documents import Section
 
@@ -32,7 +33,11 @@ _NUMBERS: dict[str, dict[str, tuple[float, float]]] = {  # section: {name: (lowe
     "fire_sales": {"greatest_fall": (0, 0.9)},
     "macro": {"lags": (1, 8), "tightness": (1e-6, 1e6)},
 }
-_OTHERS = {"funding": ("deposit_outflow_repeats",), "fire_sales": ("liquid_classes", "by_class")}
+_OTHERS = {
+    "funding": ("deposit_outflow_repeats",),
+    "fire_sales": ("liquid_classes", "by_class"),
+    "similarity": ("full_from_size",),
+}
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Settings:
     deposit_outflow_repeats: bool
     liquid_classes: frozenset[str]
     class_falls: dict[str, float]
+    full_from_size: float  # the share of another bank's assets from which a troubled bank counts in full
 
     def __getitem__(self, name: str) -> float:
         return self.numbers[name]
@@ -51,7 +57,7 @@ class Settings:
 
 
 def read_settings(document: Mapping[str, Any]) -> Settings:
-    file = Section(document, "the settings").allow(("indicators", "parameters", *_NUMBERS))
+    file = Section(document, "the settings").allow(("indicators", "parameters", MAY_LACK, *_NUMBERS))
     numbers: dict[str, float] = {}
     for name, limits in _NUMBERS.items():
         section = file.section(name).allow((*limits, *_OTHERS.get(name, ())))
@@ -65,11 +71,24 @@ def read_settings(document: Mapping[str, Any]) -> Settings:
     falls = fire_sales.section("by_class")
     return Settings(
         numbers,
-        {name: _schedule(indicators.section(name).allow(("at", "points"))) for name in INDICATORS},
+        {
+            name: _schedule(indicators.section(name).allow(("at", "points", *_OTHERS.get(name, ()))))
+            for name in INDICATORS
+        },
         repeats,
         frozenset(name.casefold() for name in fire_sales.texts("liquid_classes")),
         {name.casefold(): falls.number(name, None, 0, 0.9) for name in falls.values},
+        indicators.section("similarity").number("full_from_size", 0.0, 0, 1),
     )
+
+
+def unmatched_classes(document: Mapping[str, Any], held: Collection[str]) -> list[str]:
+    file = Section(document, "the settings")
+    fire_sales = file.section("fire_sales")
+    return [
+        *unmatched(file, "[fire_sales.by_class]", fire_sales.section("by_class").values, held, "asset class"),
+        *unmatched(file, "fire_sales.liquid_classes", fire_sales.texts("liquid_classes"), held, "asset class"),
+    ]
 
 
 def _schedule(section: Section) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from knockon.analytics.systemic.risk import crisis, expected_trace
 from knockon.analytics.systemic.scenarios import chunks
 from knockon.analytics.systemic.search import MOST_CELLS, OBSERVED, RULES, Allocation, CapitalParameters, Search
 from knockon.model.arrays import divide
-from knockon.model.errors import ConvergenceError, InputError
+from knockon.model.errors import ConvergenceError, InputError, listing
 from knockon.model.result import Chart, Result
 from knockon.model.system import System
 from knockon.model.wording import percent
@@ -19,7 +19,7 @@ from knockon.model.wording import percent
 
 def capital(system: System, parameters: CapitalParameters) -> Result:
     """The fixed point C = f(losses(C)) of equation 1 for each rule, with total capital unchanged."""
-    notes: list[str] = []
+    system, notes = system.checked(), list[str]()
     banks, chosen = banks_of(system, parameters, "capital", notes), list(dict.fromkeys(parameters.rule or RULES))
     known = np.isfinite(banks.capital)
     count = parameters.scenarios if parameters.losses is None else len(parameters.losses)
@@ -37,6 +37,8 @@ def capital(system: System, parameters: CapitalParameters) -> Result:
         )
     if banks.capital[known].sum() <= 0:
         raise InputError("Total capital is not positive, so there is none to allocate", "Check the capital column.")
+    if "basel-equal" in chosen and not system.column("risk_weighted_assets")[known].sum():
+        raise InputError("basel-equal shares capital by risk_weighted_assets, which are all zero", "Give them.")
     if rules.tail_count(count, parameters.level) < 100:
         notes.append(
             f"The tail holds only {rules.tail_count(count, parameters.level)} scenarios, so the allocations are noisy."
@@ -62,13 +64,9 @@ def capital(system: System, parameters: CapitalParameters) -> Result:
     for rule, rows in allocations[allocations["capital"] < 0].groupby("rule"):
         notes.append(f"{rule} gives negative capital to {', '.join(rows['id'])}, whose contribution is negative.")
     settled = by_rule.drop([OBSERVED, *failed])
-    best = settled["mean_pd"].idxmin()
+    best, finding = _best_rule(settled["mean_pd"], by_rule["mean_pd"][OBSERVED], count)
     summary = {"scenarios": count, "total_capital": today.capital.sum(), "mean_pd": by_rule["mean_pd"][OBSERVED]}
-    summary |= {"best_rule": best, "best_mean_pd": settled["mean_pd"][best], "converged": not failed}
-    finding = (
-        f"With the same total capital, {best} takes the mean probability of default from "
-        f"{percent(summary['mean_pd'])} to {percent(summary['best_mean_pd'])}."
-    )
+    summary |= {"best_rule": best, "best_mean_pd": settled["mean_pd"].min(), "converged": not failed}
     by_bank = allocations.pivot(index="id", columns="rule", values="capital").reindex(system.ids)
     values = {str(rule).replace("-", "_"): column.to_numpy() for rule, column in by_bank.items()}
     counts = today.counts
@@ -87,6 +85,23 @@ def capital(system: System, parameters: CapitalParameters) -> Result:
         ),
         tracer=lambda: expected_trace(system, counts, values),
     )
+
+
+def _best_rule(mean_pd: pd.Series, today: float, scenarios: int) -> tuple[str | None, str]:
+    """The rule with fewest defaults, if one stands out, and the finding."""
+    lowest = mean_pd.min()
+    best = list(mean_pd.index[np.isclose(mean_pd, lowest, rtol=1e-12, atol=0)])
+    if lowest == today == 0:
+        under = "any rule" if len(best) == len(mean_pd) > 1 else listing(best)
+        return None, (
+            f"No bank defaults in any of {scenarios:,} scenarios, with today's capital or under {under}. "
+            "So no rule can be called best: use a harsher scenario, or more of them."
+        )
+    change = f"the mean probability of default from {percent(today)} to {percent(lowest)}"
+    worse = " That is no better than today." if lowest >= today else ""
+    if len(best) > 1:
+        return None, f"With the same total capital, {listing(best)} tie: each takes {change}.{worse}"
+    return best[0], f"With the same total capital, {best[0]} takes {change}.{worse}"
 
 
 def _tables(system: System, found: dict[str, Allocation], known: np.ndarray) -> dict[str, pd.DataFrame]:
@@ -109,7 +124,7 @@ def _tables(system: System, found: dict[str, Allocation], known: np.ndarray) -> 
                 "pd_se": counts.error("pd")[known],
             }
             columns |= {
-                "deficit_share": deficit / assets,
+                "deficit_share": divide(deficit, assets, np.nan),
                 "capital_se": np.nan if allocation.error is None else allocation.error,
             }
             banks.append(pd.DataFrame(columns))

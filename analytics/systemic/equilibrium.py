@@ -8,11 +8,13 @@ import numpy as np
 from numba import njit
 
 from knockon.analytics.balance_sheet import ROUNDING, balance_sheet, refuse
+from knockon.analytics.cases import in_breach
 from knockon.analytics.settlement import settle_kernel, solve_dense
 from knockon.model.arrays import Floats, Ints, divide
 from knockon.model.errors import ConvergenceError, InputError
 from knockon.model.parameters import Parameters, option, share
 from knockon.model.system import System
+from knockon.model.wording import percent
 
 MOST_BANKS = 2000
 MOST_STEPS = 2_000_000
@@ -65,8 +67,14 @@ def banks_of(system: System, parameters: MarketParameters, model: str, notes: li
             f"{model} takes at most {MOST_BANKS:,} institutions, not {system.size:,}",
             "Consolidate or narrow the system.",
         )
-    sheet, network = balance_sheet(system, model, needs_liquid=True), system.network
-    weighted = np.where(sheet.known, system.require("risk_weighted_assets", model, sheet.known), 0)
+    sheet, network = balance_sheet(system, model, True, also=["risk_weighted_assets"]), system.network
+    weighted = np.where(sheet.known, system.column("risk_weighted_assets"), 0)
+    notes += in_breach(
+        system,
+        sheet.known & (sheet.capital + sheet.tolerance < parameters.minimum_ratio * weighted),
+        f"with capital under {percent(parameters.minimum_ratio)} of risk-weighted assets",
+        "That forces sales even with no loan loss, and the probabilities include them. The limit is --minimum-ratio.",
+    )
     weight, stock = divide(weighted, sheet.illiquid), sheet.illiquid.sum()
     refuse(
         system,

@@ -31,7 +31,7 @@ class SystemicRiskParameters(MarketParameters, ScenarioParameters):
 
 def systemic_risk(system: System, parameters: SystemicRiskParameters) -> Result:
     """Loan losses force sales, sales lower the price, and defaulters leave interbank debts unpaid."""
-    notes: list[str] = []
+    system, notes = system.checked(), list[str]()
     banks, scenarios = banks_of(system, parameters, "systemic-risk", notes), chunks(system, parameters, notes)
     totals: list[Floats] = []
     counts = tally(banks, scenarios, totals)
@@ -101,7 +101,7 @@ def _loan_losses(totals: Floats, capital: float) -> pd.DataFrame:
     levels = (0.01, 0.5, 0.9, 0.99)
     values = np.array([totals.mean(), totals.std(), *np.quantile(totals, levels, overwrite_input=True)])
     names = ["mean", "deviation", *(f"quantile {level:.0%}" for level in levels)]
-    return pd.DataFrame({"statistic": names, "loss": values, "share_of_capital": values / capital})
+    return pd.DataFrame({"statistic": names, "loss": values, "share_of_capital": divide(values, capital, np.nan)})
 
 
 def joint_tables(system: System, counts: Tally) -> dict[str, pd.DataFrame]:

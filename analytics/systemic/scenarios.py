@@ -8,12 +8,15 @@ import numpy as np
 import pandas as pd
 
 from knockon.analytics.balance_sheet import refuse
+from knockon.analytics.scenario_names import MAY_LACK, check_distinct, unmatched
 from knockon.model.arrays import Floats, Ints
 from knockon.model.documents import Section
 from knockon.model.errors import InputError, listing
 from knockon.model.parameters import Parameters, option, share
+from knockon.model.result import Caution
 from knockon.model.schema import Column, Table
 from knockon.model.system import System
+from knockon.model.wording import percent
 
 LOSSES = Table("losses", (Column("scenario", "text"),), wide=True)
 CHUNK_CELLS = 150_000  # scenarios times banks; the working arrays then stay in the processor's cache
@@ -95,6 +98,10 @@ def chunks(system: System, parameters: ScenarioParameters, notes: list[str]) -> 
     """The size of a chunk depends on the system alone, so results do not depend on the number of workers."""
     rows = max(100, CHUNK_CELLS // system.size)
     if parameters.losses is not None:
+        drawing = [parameters.options()[name] for name in ("scenarios", "draws", "systematic_only", "lgd", "loan_size")]
+        if unused := [item.flag for item in drawing if getattr(parameters, item.name) != item.default]:
+            notes.append(Caution(f"The scenarios are those of --losses, so {listing(unused)} had no effect."))
+        notes.append("The scenarios are those of --losses. None was drawn, so no --scenario file was used.")
         return split(_given(system, parameters.losses, notes))
     portfolio = _portfolio(system, parameters, notes)
     cluster = parameters.draws if portfolio.bank.size or portfolio.borrower_sector.size else 1
@@ -142,9 +149,9 @@ def _portfolio(system: System, parameters: ScenarioParameters, notes: list[str])
     if (without := ~system.ids.isin(books["institution"]) & ~np.isnan(system.column("capital"))).any():
         notes.append(f"{system.who(without)} have no loan_books, and so no loan losses.")
     scenario = Section(parameters.scenario or {}, "the scenario").allow(
-        ("correlation", "order", "sectors", "parameters")
+        ("correlation", "order", "sectors", "parameters", MAY_LACK)
     )
-    names, (mean, deviation, low, high), sector = _sectors(scenario, books["sector"], notes)
+    names, (mean, deviation, low, high), sector = _sectors(scenario, books, notes)
     bank, loss = system.positions(books["institution"]), parameters.lgd * books["amount"].to_numpy()
     loans = books["loans"].to_numpy(float)
     if parameters.loan_size:
@@ -188,8 +195,11 @@ def _portfolio(system: System, parameters: ScenarioParameters, notes: list[str])
     )
 
 
-def _sectors(scenario: Section, held: pd.Series, notes: list[str]) -> tuple[list[str], Floats, Ints]:
-    sectors = scenario.section("sectors")
+def _sectors(scenario: Section, books: pd.DataFrame, notes: list[str]) -> tuple[list[str], Floats, Ints]:
+    sectors, held = scenario.section("sectors"), books["sector"]
+    covers = {name: sectors.section(name).texts("covers") for name in sectors.values}
+    check_distinct(scenario, "sectors", covers)
+    check_distinct(scenario, "covers", (other for others in covers.values() for other in dict.fromkeys(others)))
     names, rows, lookup = sorted(sectors.values), [], dict[str, int]()
     for at, name in enumerate(names):
         entry = sectors.section(name).allow(("mean", "deviation", "minimum", "maximum", "covers"))
@@ -200,18 +210,29 @@ def _sectors(scenario: Section, held: pd.Series, notes: list[str]) -> tuple[list
     own = {name.casefold(): at for at, name in enumerate(names)}
     lookup |= own
 
-    def find(name: str) -> int:
-        letter = re.match(r"([A-U]) \w", name)
-        return lookup.get(name.casefold(), lookup.get(letter[1].casefold(), -1) if letter else -1)
-
-    found = {name: find(name) for name in held.unique()}
+    letters = {name: match[1] for name in held.unique() if (match := re.match(r"([A-U]) \w", name))}
+    found = {
+        name: lookup.get(name.casefold(), lookup.get(letters.get(name, name).casefold(), -1)) for name in held.unique()
+    }
     if missing := [name for name, at in found.items() if at < 0]:
         fix = "Add them, or list them in a sector's `covers`. `knockon preset gauthier-2010` prints a file to edit."
         raise scenario.error("sectors", f"has no default rate for {listing(map(repr, missing))}", fix)
-    if borrowed := [name for name in found if name.casefold() not in own]:
+    present = {*found, *letters.values()}
+    unused = [name for at, name in enumerate(names) if at not in found.values()]
+    notes += unmatched(scenario, "[sectors]", unused, present, "sector of the loan books")
+    for name, others in covers.items():
+        notes += unmatched(scenario, f"sectors.{name}.covers", others, present, "sector of the loan books")
+    borrowed = [name for name in found if name.casefold() not in own]
+    if borrowed or unused:
+        share = books["amount"][held.isin(borrowed)].sum() / books["amount"].sum()
         notes.append(
-            f"{len(borrowed)} sectors of the loan books take another sector's default rate, "
-            "as the scenario's `covers` say."
+            "The scenario reaches 100% of the loans."
+            + (
+                f" {percent(share)} of them take another sector's default rate, as its `covers` say."
+                if borrowed
+                else ""
+            )
+            + (f" No loan takes the rate of {listing(unused)}." if unused else "")
         )
     return names, np.array(rows).T, held.map(found).to_numpy(np.int64)
 

@@ -37,7 +37,7 @@ class CapitalParameters(MarketParameters, ScenarioParameters):
     shapley: str = option(
         "auto", "Exact or sampled Shapley values; auto is exact up to 10 banks.", choices=("auto", "exact", "sampled")
     )
-    permutations: int = option(64, "How many orders of the banks a sampled Shapley value uses.", low=4)
+    permutations: int = option(64, "How many orders of the banks a sampled Shapley value uses.", low=4, high=10_000)
 
 
 @dataclass(frozen=True)

@@ -25,20 +25,20 @@ THREE = system(
 SHOCK = pd.DataFrame({"id": ["B", "C"], "loss": [5, 15], "market_loss_rate": [0.1, 0.05], "outflow": [0, 16]})
 
 
-def test_three_sectors_worked_by_hand():
-    rounds = (
-        memory.run("funding", THREE, trigger="A", shock=SHOCK, **CONSTANTS).tables["rounds"].set_index(["round", "id"])
-    )
+@pytest.mark.parametrize(("options", "gap"), [({}, 3), ({"carry_losses": True}, 3.1926)])
+def test_three_sectors_worked_by_hand(options, gap):
+    result = memory.run("funding", THREE, trigger="A", shock=SHOCK, **CONSTANTS, **options)
+    rounds = result.tables["rounds"].set_index(["round", "id"])
     losses = rounds[["credit", "fire_sale", "funding_cost", "market"]]
     # B: ratio (120 - 20) / 1000 = 10%, so 3/4 is replaced at 0.04 * 2³ = 0.32%. Of the 50 that is not, 32 comes from
     # all its liquid assets at a loss of 8, and 18 from illiquid ones at a loss of 18. 120 - 20 - 26.544 + 2 < 80.
     assert losses.loc[1, "B"].tolist() == pytest.approx([20, 26, (150 + 20) * 0.0032, 0])
     # C: ratio 11%, so 15/16 is replaced at 0.04%. It raises 1 by selling 2, and 98 are marked down by 5%.
     assert losses.loc[1, "C"].tolist() == pytest.approx([20, 1, (15 + 50) * 0.0004, 4.9])
-    # Round 2: C carries 1 + 0.026 + 4.9 - 4 = 1.926, so its ratio is 8.8074% and the gap 3.1926 points.
-    lost = (3.1926 / 4) ** 2 * 66
+    # Round 2: C's ratio is (130 - 40) / 1000 = 9%, a gap of 3 points. Carrying 1 + 0.026 + 4.9 - 4 makes it 3.1926.
+    lost = (gap / 4) ** 2 * 66
     assert losses.loc[2, "C"].tolist() == pytest.approx(
-        [40, lost, (66 - lost) * 0.04 * 3.1926**3 / 100, 0.05 * (100 - 2 * lost)]
+        [40, lost, (66 - lost) * 0.04 * gap**3 / 100, 0.05 * (100 - 2 * lost)]
     )
     assert rounds["failed"].to_dict() == {(1, "B"): True, (1, "C"): False, (2, "C"): True}
 

@@ -1,0 +1,39 @@
+"""Names in a scenario or settings file that match nothing in the system, and so would do nothing in silence."""
+
+from collections.abc import Callable, Collection, Iterable
+
+from knockon.model.documents import Section
+from knockon.model.errors import suggestion
+from knockon.model.result import Caution
+
+MAY_LACK = "may_lack"  # the key under which a file that serves many systems lists the names that one need not have
+Spelling = Callable[[str], str]
+
+
+def unmatched(
+    file: Section,
+    place: str,
+    names: Iterable[str],
+    present: Collection[str],
+    what: str,
+    spelling: Spelling = str.casefold,
+) -> list[str]:
+    """A caution for each of the names at `place` that is not among those `present`, with the nearest that is."""
+    known = {spelling(name) for name in (*present, *file.texts(MAY_LACK))}
+    return [
+        Caution(
+            f"{place} in {file.file} names {name!r}, which is no {what} of this system, and so has no effect. "
+            + suggestion(name, sorted(present))
+        )
+        for name in names
+        if spelling(name) not in known
+    ]
+
+
+def check_distinct(file: Section, place: str, names: Iterable[str], spelling: Spelling = str.casefold) -> None:
+    """Of two entries for one name, one would win unseen."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if spelling(name) in seen:
+            raise file.error(place, f"names both {seen[spelling(name)]!r} and {name!r}, which are one", "Keep one.")
+        seen[spelling(name)] = name

@@ -7,6 +7,7 @@ from functools import partial
 
 from knockon.analytics.parallel import Pool, default_threads, using
 from knockon.model.errors import InputError, KnockonError
+from knockon.model.progress import is_interrupt
 
 
 @contextmanager
@@ -17,8 +18,13 @@ def computing(threads: int | None, workers: int | None, scheduler: str | None) -
         raise InputError("--threads or --workers is below 1", "Give 1 or more.")
     with ExitStack() as stack:
         pool = _cluster(stack, workers, scheduler) if workers or scheduler else Pool(threads or default_threads())
-        with using(pool):
-            yield
+        try:
+            with using(pool):
+                yield
+        except SystemError as error:
+            if is_interrupt(error):
+                raise KeyboardInterrupt from None
+            raise
 
 
 def _cluster(stack: ExitStack, workers: int | None, scheduler: str | None) -> Pool:

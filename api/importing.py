@@ -21,6 +21,7 @@ from knockon.model.system import System
 from knockon.sources import take
 
 if TYPE_CHECKING:
+    from knockon.cypher.snapshots import Snapshot
     from knockon.workspace import Workspace
 
 Tables = str | Path | Mapping[str, pd.DataFrame]
@@ -44,7 +45,9 @@ class Destination:
             if not self.reuse and snapshots.find_snapshot(workspace.database, self.name):
                 raise snapshots.name_taken(self.name)
 
-    def deliver(self, workspace: "Workspace", system: System, account: Result, parent: str | None = None) -> Result:
+    def deliver(
+        self, workspace: "Workspace", system: System, account: Result, parent: "Snapshot | None" = None
+    ) -> Result:
         if self.out is not None:
             write_system(system, Path(self.out), self.overwrite)
             for name in {"shock", "history"} & set(account.tables):

@@ -3,11 +3,11 @@
 from typing import Any
 
 from knockon.cypher import runs, snapshots
-from knockon.cypher.adhoc import run_cypher
+from knockon.cypher.adhoc import answer
 from knockon.cypher.database import Database
 from knockon.cypher.library import find_query
 from knockon.model.errors import InputError, listing, suggestion
-from knockon.model.result import Result
+from knockon.model.result import Caution, Result
 
 
 def query(
@@ -33,29 +33,45 @@ def query(
     snapshot = facts["snapshot"] if facts else snapshot
     if snapshot is None:
         raise InputError("No snapshot is named", "Give --snapshot NAME.")
-    about = snapshots.snapshot_facts(database, snapshot)
-    notes = [
-        *([] if about["basis"] == "reported" else [f"The figures of this system are {about['basis']}."]),
-        *about["notes"],
-    ]
     if named.needs_run:
+        snapshots.snapshot_facts(database, snapshot)
         facts = facts or runs.latest_traced(database, snapshot, model)
+        if model not in (None, facts["model"]):
+            raise InputError(f"The run {facts['id']} is not a {model} run", "Give --run or --model, not both.")
         if not facts["traced"]:
             raise InputError(f"The run {facts['id']} traces no losses", "Name a run of a contagion model.")
-        notes = [f"From the run {facts['id']}.", *facts["notes"]]
         _check_trigger(database, facts, values.get("trigger"))
-    for key in (key for key, option in named.options.items() if option.metavar == "ID"):
-        if not database.rows(
-            "MATCH (bank:Institution {snapshot: $snapshot, id: $id}) RETURN 1", snapshot=snapshot, id=values[key]
-        ):
-            snapshots.read_snapshot(database, snapshot).positions([values[key]])
+        notes = [f"From the run {facts['id']}.", *runs.run_notes(facts), *_edited_since(database, facts)]
+    else:
+        stored = snapshots.open_snapshot(database, snapshot)
+        notes = [*stored.system.caveats(), *stored.notes]
+    if ids := [values[key] for key, option in named.options.items() if option.metavar == "ID"]:
+        system = runs.system_of_run(database, facts["id"]) if facts and named.needs_run else stored.system
+        system.positions(ids)
     found = facts["id"] if facts and named.needs_run else None
-    rows = run_cypher(database, named.text, {**values, "snapshot": snapshot, "run": found}, timeout=timeout)
+    rows = answer(database, named.text, {**values, "snapshot": snapshot, "run": found}, False, timeout)
+    if found:
+        runs.run_facts(database, found)  # fails if it was deleted meanwhile, when the answer could be half of it
     if rows.empty and facts and facts["threshold"] and "id" in values:
         notes.append("The graph leaves out this run's small losses. `knockon explain` gives them all.")
     if len(rows) == values.get("limit"):
         notes.append(f"These are the first {len(rows):,} rows. Raise --limit for more.")
     return Result(name, values, {"rows": len(rows)}, {"rows": rows}, tuple(notes), run=found, snapshot=snapshot)
+
+
+def _edited_since(database: Database, run: dict[str, Any]) -> list[Caution]:
+    try:
+        unchanged = snapshots.current_fingerprint(database, run["snapshot"]) == run.get("fingerprint")
+    except InputError:  # an edit has spoilt the graph, but not the run
+        unchanged = False
+    if unchanged:
+        return []
+    return [
+        Caution(
+            "The graph has been edited by hand since this run. Losses and capital here are the run's own, but names "
+            "and origins are today's, and a deleted institution is missing. `explain` and `report` show it as it ran."
+        )
+    ]
 
 
 def _check_trigger(database: Database, facts: dict[str, Any], trigger: str | None) -> None:

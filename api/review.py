@@ -7,8 +7,7 @@ import pandas as pd
 
 from knockon.analytics import comparison, explanation
 from knockon.analytics.registry import find_model
-from knockon.cypher.runs import read_run, run_facts
-from knockon.cypher.snapshots import read_snapshot
+from knockon.cypher.runs import read_run, run_facts, system_of_run
 from knockon.model.errors import InputError
 from knockon.model.recipe import Recipe
 from knockon.model.result import Result
@@ -28,7 +27,7 @@ def recall(workspace: "Workspace", run: str | Result) -> tuple[Result, "System",
             raise InputError(f"This {run.model} result is not a run on one system", "Give the result of a model.")
         return run, run.system, run.recipe
     result, recipe = read_run(workspace.database, str(run.run) if isinstance(run, Result) else run)
-    return result, narrowed(read_snapshot(workspace.database, str(result.snapshot)), recipe.subgraph), recipe
+    return result, narrowed(system_of_run(workspace.database, str(result.run)), recipe.subgraph), recipe
 
 
 def explain(workspace: "Workspace", run: str | Result, institution: str, trigger: str | None) -> Result:
@@ -49,17 +48,22 @@ def explain(workspace: "Workspace", run: str | Result, institution: str, trigger
         )
         result = perform(recipe, system)
         notes.append(f"These are the losses of the {underlying} on which this {stored.model} run rests.")
+    if "trigger" not in result.trace.outcomes:
+        raise InputError(
+            f"The model {recipe.model} traces no losses, so there is none to explain",
+            "Its figures are in the run's tables: see `knockon runs show`.",
+        )
     listed = result.tables.get("triggers")
     labels = list(listed["trigger"] if listed is not None else result.trace.outcomes["trigger"].unique()) or ["shock"]
     case = explanation.choose_case(result.trace, labels, institution, trigger)
+    hurt = len(explanation.hurt_in(result.trace, institution))
     if result.trace.threshold and len(labels) > 1:
         # The graph left small losses out, so the one case is run again for the exact split.
         again = replace(recipe, parameters={**recipe.parameters, "trigger": [case], "each": False})
         result = perform(again, system)
     if len(labels) > 1 and trigger is None:
-        notes.append(
-            f"Of the run's {len(labels):,} triggers this is the worst for {institution}. Choose another with --trigger."
-        )
+        which = f"this is the worst for {institution}" if hurt else f"none costs {institution} enough to be recorded"
+        notes.append(f"Of the run's {len(labels):,} triggers, {which}. Choose another with --trigger.")
     explained = explanation.explain(system, result, institution, case)
     return replace(explained, run=stored.run, snapshot=stored.snapshot, notes=(*explained.notes, *notes))
 
@@ -100,5 +104,12 @@ def replay(workspace: "Workspace", run: str) -> Result:
     summary = {"same": not different, "stored_version": version, "version": VERSION}
     tables = {"parts": parts.assign(same=~parts["part"].isin(different))}
     return Result(
-        stored.model, stored.parameters, summary, tables, findings=(finding,), run=stored.run, snapshot=stored.snapshot
+        stored.model,
+        stored.parameters,
+        summary,
+        tables,
+        tuple(map(str, stored.notes)),
+        (finding,),
+        run=stored.run,
+        snapshot=stored.snapshot,
     )

@@ -13,6 +13,7 @@ from knockon.model.system import System
 from knockon.sources import Given, load, source_of, take
 
 if TYPE_CHECKING:
+    from knockon.cypher.snapshots import Snapshot
     from knockon.workspace import Workspace
 
 SAMPLING = ("density", "seed", "balance", "liabilities_from", "by_layer")  # the options of --ensemble
@@ -63,7 +64,7 @@ def start(
     )
 
 
-def finish(workspace: "Workspace", result: Result, recipe: Recipe, snapshot: str | None) -> Result:
+def finish(workspace: "Workspace", result: Result, recipe: Recipe, snapshot: "Snapshot | None") -> Result:
     """Write a result back, if it came from a snapshot."""
     shown = {name: value for name, value in recipe.subgraph.items() if name != "ids"}
     result = replace(result, parameters={**result.parameters, **shown}, recipe=recipe)
@@ -75,5 +76,5 @@ def finish(workspace: "Workspace", result: Result, recipe: Recipe, snapshot: str
     if trace.threshold:
         limit = f"under {trace.threshold:.1%} of capital" if trace.threshold <= 1 else "that tip nobody over"
         notes += (f"The graph holds every failure and total, but leaves out single losses {limit}.",)
-    result = replace(result, notes=notes, snapshot=snapshot, tracer=lambda: trace)
+    result = replace(result, notes=notes, snapshot=snapshot.name, tracer=lambda: trace)
     return replace(result, run=write_run(workspace.database, snapshot, result, recipe))

@@ -12,6 +12,7 @@ from knockon.model.parameters import Parameters, option
 from knockon.model.system import System
 
 if TYPE_CHECKING:
+    from knockon.cypher.snapshots import Snapshot
     from knockon.workspace import Workspace
 
 Given = str | Path | System | None  # a snapshot's name, a folder of input tables, or a system in memory
@@ -33,9 +34,9 @@ class Source(Parameters):
 @dataclass(frozen=True)
 class Loaded:
     system: System
-    snapshot: str | None
+    snapshot: "Snapshot | None"
     subgraph: dict[str, Any]  # with a Cypher condition resolved to ids, since result properties change over time
-    notes: tuple[str, ...] = ()  # from reading files
+    notes: tuple[str, ...] = ()  # from reading it
 
 
 def take(options: dict[str, Any], names: Any) -> dict[str, Any]:
@@ -46,7 +47,13 @@ def take(options: dict[str, Any], names: Any) -> dict[str, Any]:
 def source_of(given: Given, options: dict[str, Any]) -> Source:
     chosen = take(options, Source.options())
     if isinstance(given, str | Path):
-        chosen["snapshot" if isinstance(given, str) else "files"] = given
+        name = "snapshot" if isinstance(given, str) else "files"
+        if chosen.get(name) is not None and str(chosen[name]) != str(given):
+            raise InputError(f"There are two sources, {str(given)!r} and {name}={chosen[name]!r}", "Give one of them.")
+        chosen[name] = given
+    elif given is not None and not isinstance(given, System):
+        fix = "Give a snapshot's name, a Path or a System. `import_tables` makes a System of frames."
+        raise InputError(f"The source is a {type(given).__name__}", fix)
     return Source(**chosen)
 
 
@@ -55,10 +62,12 @@ def load(workspace: "Workspace", given: Given, source: Source) -> Loaded:
         raise InputError("Exactly one source is needed", "Give --snapshot NAME or --files DIR.")
     subgraph = {name: value for name, value in source.values().items() if value and name not in ("snapshot", "files")}
     notes: tuple[str, ...] = ()
+    stored = None
     if source.snapshot is not None:
         from knockon.cypher import adhoc, snapshots
 
-        system = snapshots.read_snapshot(workspace.database, source.snapshot)
+        stored = snapshots.open_snapshot(workspace.database, source.snapshot)
+        system, notes = stored.system, stored.notes
         if source.where:
             subgraph["ids"] = adhoc.matching_ids(workspace.database, source.snapshot, source.where)
     elif source.where:
@@ -66,7 +75,7 @@ def load(workspace: "Workspace", given: Given, source: Source) -> Loaded:
             "--where is a Cypher condition, so it needs --snapshot", "With files, use --sector, --country or --having."
         )
     elif isinstance(given, System):
-        system = given
+        system = given.checked()
     else:
         from knockon.importing import read_system
 
@@ -76,7 +85,7 @@ def load(workspace: "Workspace", given: Given, source: Source) -> Loaded:
             for note in account.notes
             if note not in system.caveats() and not note.startswith(("Not input", "Check 'exposures below"))
         )
-    return Loaded(narrowed(system, subgraph), source.snapshot, subgraph, notes)
+    return Loaded(narrowed(system, subgraph), stored, subgraph, notes)
 
 
 def narrowed(system: System, subgraph: Mapping[str, Any]) -> System:

@@ -1,11 +1,13 @@
 """Any model over a grid of its parameters, of an example's options, of estimates and of snapshots."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal, InvalidOperation
 from functools import partial
-from itertools import product
+from itertools import islice, product
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -15,10 +17,10 @@ from knockon.analytics.parallel import each
 from knockon.analytics.registry import find_model
 from knockon.examples import EXAMPLES, find_example
 from knockon.inputs import read_value, resolve, separate
-from knockon.model.errors import InputError, KnockonError, listing, suggestion
+from knockon.model.errors import InputError, KnockonError, counted, listing, suggestion
 from knockon.model.parameters import Option, Parameters, option
 from knockon.model.recipe import Recipe
-from knockon.model.result import Chart, Result, figures
+from knockon.model.result import Caution, Chart, Result, cautions, figures
 from knockon.model.system import System
 from knockon.running import finish
 from knockon.sources import Given, load, source_of, take
@@ -93,26 +95,41 @@ def start_sweep(
     result = replace(
         result, notes=(*(first.notes if first else ()), *notes, *result.notes), system=first.system if first else None
     )
-    return finish(workspace, result, recipe, source.snapshot)
+    return finish(workspace, result, recipe, first.snapshot if first and source.snapshot else None)
 
 
 def _axes(vary: Mapping[str, Any] | Sequence[str], known: Mapping[str, Option]) -> dict[str, list[Any]]:
+    vary = [vary] if isinstance(vary, str) else vary
     entries = vary.items() if isinstance(vary, Mapping) else [entry.partition("=")[::2] for entry in vary]
     axes: dict[str, list[Any]] = {}
     for name, values in entries:
         name = name.strip().lstrip("-").replace("-", "_")
         if name not in known:
             raise InputError(f"--vary names {name!r}, which is not a parameter here", suggestion(name, known))
-        if name in axes or not len(values):
+        if not isinstance(values, str):
+            values = list(islice(values, MOST_RUNS + 1)) if isinstance(values, Iterable) else [values]
+        if name in axes or not values:
             raise InputError(
                 f"--vary gives {name} twice, or gives it no values", f"Write it once, like {name}=0.2,0.6,1."
             )
-        values = _values(values, known[name]) if isinstance(values, str) else list(values)
-        as_text = known[name].from_file or known[name].many
-        axes[name] = list(dict.fromkeys(str(value) if as_text else known[name].check(value) for value in values))
+        values = _values(values, known[name]) if isinstance(values, str) else values
+        axes[name] = list(dict.fromkeys(_axis_value(known[name], value) for value in values))
     if not axes:
         raise InputError("Nothing is varied", "Give --vary, such as --vary lgd=0.2,0.6,1 or --vary lgd=0:1:0.1.")
     return axes
+
+
+def _axis_value(declared: Option, value: Any) -> Any:
+    """A value as it stands in the sweep's table: a file by its name, and a list joined by plus signs."""
+    if declared.from_file:
+        if not isinstance(value, str | Path):
+            raise InputError(
+                f"A value of {declared.name} to vary is a {type(value).__name__}", "Give files or presets."
+            )
+        return str(value)
+    if declared.many:
+        return "+".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    return declared.check(value)
 
 
 def _values(text: str, declared: Option) -> list[str]:
@@ -177,7 +194,7 @@ def sweep(recipe: Recipe, systems: Mapping[str | None, System]) -> Result:
         if len(names) <= 3
         else ()
     )
-    notes = list(dict.fromkeys(note for _, _, said in answers for note in said))
+    notes = _notes_of_points(points, [said for _, _, said in answers])
     notes = notes[:12] + ([f"Other points have {len(notes) - 12} more notes like these."] if len(notes) > 12 else [])
     notes += [f"Each row is the mean over {settings.networks} networks."] if settings.networks > 1 else []
     shown = (
@@ -187,6 +204,24 @@ def sweep(recipe: Recipe, systems: Mapping[str | None, System]) -> Result:
         | settings.values()
     )
     return Result(recipe.model, shown, {"points": len(points), "runs": count}, tables, tuple(notes), charts=charts)
+
+
+def _notes_of_points(points: list[dict[str, Any]], said: list[tuple[str, ...]]) -> list[str]:
+    """Cautions first. One that holds at some points only names the first of them."""
+    counts, notes, partial_cautions = Counter(note for notes in said for note in set(notes)), {}, {}
+    for point, own in zip(points, said, strict=True):
+        for note in own:
+            if not isinstance(note, Caution) or counts[note] == len(points):
+                notes[note] = note
+            elif note not in partial_cautions:
+                others = f" and {counted(counts[note] - 1, 'other point')}" if counts[note] > 1 else ""
+                partial_cautions[note] = f"At {_place(point)}{others}: {note}"
+    first, rest = list(partial_cautions.values())[:3], list(partial_cautions.values())[3:]
+    return [*cautions(notes), *map(Caution, first), *(note for note in notes if not isinstance(note, Caution)), *rest]
+
+
+def _place(point: dict[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in point.items())
 
 
 def _point(
@@ -201,7 +236,7 @@ def _point(
             name: value for name, value in values.items() if name in recipe.options["given"] or declared[name].from_file
         }
     values |= {
-        name: files.get(f"{name}={value}", value.split("+") if declared[name].many else value)
+        name: files.get(f"{name}={value}", _items(value, systems) if declared[name].many else value)
         for name, value in point.items()
         if name in declared
     }
@@ -218,10 +253,14 @@ def _point(
                     raise InputError(f"--table is {settings.table!r}", suggestion(settings.table, result.tables))
                 frames.append(result.tables[settings.table])
     except KnockonError as error:
-        where = ", ".join(f"{name}={value}" for name, value in point.items())
-        raise type(error)(f"At {where}: {error}") from error
+        raise type(error)(f"At {_place(point)}: {error}") from error
     summary = summaries[0] if len(summaries) == 1 else pd.DataFrame(map(figures, summaries)).mean().to_dict()
     return summary, _mean_table(frames), result.notes
+
+
+def _items(value: str, systems: Mapping[str | None, System]) -> list[str]:
+    """A plus sign joins several, unless it is part of an id."""
+    return [value] if any(value in system.ids for system in systems.values()) else value.split("+")
 
 
 def _prepare(

@@ -145,7 +145,7 @@ class Workspace:
 
     def save(self, system: System, name: str) -> None:
         """Store a system as a new snapshot."""
-        Destination(name).deliver(self, system, Result("save"))
+        Destination(name).deliver(self, system.checked(), Result("save"))
 
     def export(self, source: Given, out: Place, overwrite: bool = False, **options: Any) -> None:
         """Write a source as input tables."""
@@ -171,10 +171,14 @@ class Workspace:
         return list_snapshots(self.database)
 
     def show_snapshot(self, name: str) -> Result:
-        from knockon.cypher.snapshots import snapshot_facts
+        from knockon.cypher.snapshots import open_snapshot, snapshot_facts
         from knockon.loaders.reconcile import totals
 
-        facts, system = snapshot_facts(self.database, name), self.system(name)
+        facts, stored = snapshot_facts(self.database, name), open_snapshot(self.database, name)
+        system, notes = stored.system, [*stored.system.caveats(), *stored.notes]
+        facts |= {"institutions": system.size, "exposures": len(system.exposures), "edited": stored.edited}
+        if "parent_name" in facts and "derived_from" not in facts:
+            notes.append(f"It was derived from a snapshot {facts['parent_name']!r} that has been deleted or replaced.")
         summary = {
             key: facts.get(key)
             for key in (
@@ -187,13 +191,15 @@ class Workspace:
                 "exposures",
                 "derived_from",
                 "created",
+                "fingerprint",
+                "edited",
             )
         }
         layers = system.exposures.groupby(["layer", "origin"], as_index=False).agg(
             exposures=("amount", "size"), amount=("amount", "sum")
         )
         tables = {"totals": totals(system), "layers": layers, "runs": self.runs(name).drop(columns="snapshot")}
-        return Result("snapshot", {}, summary, tables, tuple(system.caveats()), snapshot=name, system=system)
+        return Result("snapshot", {}, summary, tables, tuple(notes), snapshot=name, system=system)
 
     def delete_snapshot(self, name: str) -> None:
         """With its runs."""

@@ -9,7 +9,8 @@ import neo4j
 import pandas as pd
 
 from knockon.cypher.database import PREFIX, Database
-from knockon.cypher.writing import check_format
+from knockon.cypher.opening import between_writes
+from knockon.cypher.ownership import MEMBERS
 from knockon.model.errors import InputError
 
 MOST_ROWS = 1_000_000
@@ -19,7 +20,15 @@ _HARMLESS = re.compile(r"db\.(labels|relationshipTypes|propertyKeys|info|ping|sc
 def run_cypher(
     database: Database, query: str, parameters: Mapping[str, Any], write: bool = False, timeout: float = 60
 ) -> pd.DataFrame:
-    check_format(database)
+    """It never sees part of a run. A query that writes waits for one to end too, but is never repeated."""
+    if write:
+        between_writes(database, lambda: None)
+        return answer(database, query, parameters, write, timeout)
+    return between_writes(database, lambda: answer(database, query, parameters, write, timeout))
+
+
+def answer(database: Database, query: str, parameters: Mapping[str, Any], write: bool, timeout: float) -> pd.DataFrame:
+    """At once, for a query that reads no latest-run property."""
     if not timeout > 0:
         raise InputError(f"--timeout is {timeout}", "Give a number of seconds above zero.")
     if not query.strip():
@@ -88,5 +97,5 @@ def _plain(value: Any) -> Any:
 
 def matching_ids(database: Database, snapshot: str, condition: str) -> list[str]:
     """The institutions for which a Cypher condition on `i` holds."""
-    query = f"MATCH (i:Institution {{snapshot: $snapshot}}) WHERE (\n{condition}\n) RETURN i.id AS id ORDER BY id"
+    query = f"{MEMBERS} WITH bank AS i WHERE (\n{condition}\n) RETURN toString(i.id) AS id ORDER BY id"
     return run_cypher(database, query, {"snapshot": snapshot})["id"].tolist()

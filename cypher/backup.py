@@ -4,7 +4,7 @@ import json
 import shutil
 import zipfile
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import TemporaryFile
 
 from knockon.cypher.database import Database
 from knockon.cypher.format import FORMAT, refuse_newer, stored_format
@@ -22,27 +22,27 @@ def backup(server: LocalServer, database: Database, file: Path, overwrite: bool)
     if not file.absolute().parent.is_dir():
         raise InputError("Its folder does not exist", "Create the folder first.", file=file)
     manifest = {"format": stored_format(database) or FORMAT, "version": VERSION}
-    with server.lock, TemporaryDirectory(dir=server.folder) as scratch:
+    draft = file.with_name(file.name + ".part")
+    # The dump goes to a file with no name, which is gone however this process ends.
+    with server.scratch(draft) as scratch, TemporaryFile(dir=scratch) as dump:
         with write_lock(database):
             pass  # a write that is under way finishes first
         database.close()
         server.stop()
-        server.admin(server.folder, "database", "dump", "neo4j", f"--to-path={scratch}")
-        draft = file.with_name(file.name + ".part")
-        try:
-            draft.touch(0o600)
-            with zipfile.ZipFile(draft, "w") as archive:
-                archive.writestr("knockon.json", json.dumps(manifest))
-                archive.write(Path(scratch) / DUMP, DUMP)
-            draft.replace(file)
-        finally:
-            draft.unlink(missing_ok=True)
+        server.admin(server.folder, "database", "dump", "neo4j", "--to-stdout", output=dump)
+        dump.seek(0)
+        draft.touch(0o600)
+        with zipfile.ZipFile(draft, "w") as archive:
+            archive.writestr("knockon.json", json.dumps(manifest))
+            with archive.open(DUMP, "w", force_zip64=True) as member:
+                shutil.copyfileobj(dump, member)
+        draft.replace(file)
 
 
 def restore(server: LocalServer, database: Database, file: Path, overwrite: bool) -> None:
     """The backup is loaded beside the present data, which is replaced only once that has worked."""
     data, old = server.folder / "data", server.folder / "data.old"
-    with server.lock, TemporaryDirectory(dir=server.folder) as scratch:
+    with server.scratch() as scratch:
         try:
             with zipfile.ZipFile(file) as archive:
                 refuse_newer(json.loads(archive.read("knockon.json"))["format"], "backup")
@@ -60,12 +60,12 @@ def restore(server: LocalServer, database: Database, file: Path, overwrite: bool
                 "The database is not empty",
                 "Give --overwrite to replace all of it, or restore into another KNOCKON_HOME.",
             )
-        server.set_password(Path(scratch))
-        server.admin(Path(scratch), "database", "load", "neo4j", f"--from-path={scratch}")
+        server.set_password(scratch)
+        server.admin(scratch, "database", "load", "neo4j", f"--from-path={scratch}")
         database.close()
         server.stop()
         if data.exists():
             shutil.rmtree(old, ignore_errors=True)
             data.rename(old)
-        (Path(scratch) / "data").rename(data)
+        (scratch / "data").rename(data)
         shutil.rmtree(old, ignore_errors=True)

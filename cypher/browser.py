@@ -4,14 +4,15 @@ from urllib.parse import urlencode
 
 from knockon.cypher.server import LOOPBACK, Running
 
-_LATEST = "MATCH (s:Snapshot) WITH s ORDER BY s.created DESC LIMIT 1\n"
+_LATEST = "MATCH (s:Snapshot:KnockonOwned) WITH s ORDER BY s.created DESC LIMIT 1\n"
 STARTERS = {
     "largest exposures": _LATEST
     + "MATCH path = (:Institution {snapshot: s.name})-[e:EXPOSED_TO]->()\nRETURN path ORDER BY e.amount DESC LIMIT 40",
     "exposure paths": _LATEST
     + "MATCH (a:Institution {snapshot: s.name}) WHERE a.capital > 0 WITH a ORDER BY a.capital DESC LIMIT 1\n"
     "MATCH path = (a) ((x)<-[e:EXPOSED_TO]-(y) WHERE e.amount >= 0.1 * y.capital){1,3} ()\nRETURN path LIMIT 50",
-    "contagion chain": "MATCH (r:Run {traced: true})-[:ON]->(s:Snapshot) WITH r, s ORDER BY r.created DESC LIMIT 1\n"
+    "contagion chain": "MATCH (r:Run:KnockonOwned {traced: true})-[:ON]->(s)\n"
+    "WITH r, s ORDER BY r.created DESC LIMIT 1\n"
     "MATCH (r)-[o:OUTCOME {failed: true}]->() WITH r, s, o.trigger AS trigger, count(*) AS n ORDER BY n DESC LIMIT 1\n"
     "MATCH path = (:Institution {snapshot: s.name})-[:TRANSMITTED {run: r.id, trigger: trigger, decisive: true}]->(b)\n"
     "WHERE (r)-[:OUTCOME {trigger: trigger, failed: true}]->(b)\nRETURN path LIMIT 100",

@@ -4,7 +4,7 @@ import logging
 import os
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 from urllib.parse import urlsplit
@@ -16,6 +16,7 @@ from knockon.cypher.server import LocalServer
 from knockon.model.errors import InputError, KnockonError
 
 PREFIX = "CYPHER 5 "  # so that a query means the same on a newer server
+Rows = Callable[..., list[dict[str, Any]]]  # runs a query with parameters, in or outside a write
 logging.getLogger("neo4j").addHandler(logging.NullHandler())
 
 
@@ -48,7 +49,12 @@ class Database:
             mode = neo4j.WRITE_ACCESS if write else neo4j.READ_ACCESS
             marks = self._driver.execute_query_bookmark_manager
             with self._driver.session(database=self.name, default_access_mode=mode, bookmark_manager=marks) as session:
-                yield session
+                try:
+                    yield session
+                except KeyboardInterrupt:
+                    # A message may be half sent or half read. Closing the connections makes the server roll back.
+                    self.close()
+                    raise
 
     def rows(self, query: str, /, **parameters: Any) -> list[dict[str, Any]]:
         with self.session() as session:

@@ -8,10 +8,10 @@ import neo4j
 from knockon.cypher.database import PREFIX, Database
 from knockon.model.errors import KnockonError
 
-FORMAT = 1
+FORMAT = 2
 
 # MIGRATIONS[n] takes format n to n + 1. It runs under the write lock, in the transaction that raises the
-# stored number, so it is done whole or not at all.
+# stored number, so it is done whole or not at all. A step that is too large for that is in `opening.PREPARATIONS`.
 MIGRATIONS: dict[int, Callable[[neo4j.Transaction], None]] = {}
 
 _SCHEMA = (
@@ -61,7 +61,7 @@ def create_schema(database: Database) -> None:
 
 
 def migrate(transaction: neo4j.Transaction, found: int) -> None:
-    refuse_newer(found)
-    for version in range(found, FORMAT):
-        MIGRATIONS[version](transaction)
-        transaction.run(PREFIX + "MATCH (store:KnockonStore) SET store.format = $format", format=version + 1).consume()
+    """One step up from the format that was found."""
+    if found in MIGRATIONS:
+        MIGRATIONS[found](transaction)
+    transaction.run(PREFIX + "MATCH (store:KnockonStore) SET store.format = $format", format=found + 1).consume()

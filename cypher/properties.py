@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 
 from knockon.cypher import blobs
+from knockon.cypher.ownership import MEMBERS, RUN, SNAPSHOT
 from knockon.cypher.writing import BATCH, Writer, listed, records
 
-_SNAPSHOT = "MATCH (snapshot:Snapshot {name: $snapshot}) WHERE snapshot.tables IS NOT NULL "
+_SNAPSHOT = f"MATCH (snapshot:{SNAPSHOT} {{name: $snapshot}}) "
+_AMOUNT = "toFloatOrNull(claim.amount)"  # a value spoilt by hand must not stop a repair
 
 
 def write_properties(
@@ -34,7 +36,7 @@ def write_properties(
     values = institutions[list(names)].rename(columns=names).reindex(columns=every)
     if every:
         writer.run(
-            "MATCH (bank:Institution {snapshot: $snapshot}) SET bank += coalesce($values[bank.id], $blank)",
+            MEMBERS + "SET bank += coalesce($values[toStringOrNull(bank.id)], $blank)",
             len(values),
             snapshot=snapshot,
             values=dict(zip(institutions.get("id", ()), records(values), strict=True)),
@@ -50,23 +52,22 @@ def _on_exposures(
 ) -> None:
     """A pair's loss is shared among its rows in proportion to their amounts. Other values go on each row."""
     lenders = writer.run(
-        "MATCH (lender:Institution {snapshot: $snapshot}) RETURN lender.id, elementId(lender), "
-        "COUNT { (lender)-[:EXPOSED_TO]->() }",
+        MEMBERS + "RETURN coalesce(toStringOrNull(bank.id), ''), elementId(bank), COUNT { (bank)-[:EXPOSED_TO]->() }",
         snapshot=snapshot,
     )
     table = pd.DataFrame([tuple(row) for row in lenders], columns=["id", "key", "rows"])
     values = values.reindex(columns=["lender", "borrower", *names]).astype({"lender": "str", "borrower": "str"})
     changes = [f"claim.`{key}` = null" for key in every if key not in names.values()]
     for at, (name, key) in enumerate(names.items()):
-        part = " * CASE WHEN total > 0 THEN claim.amount / total ELSE 0.0 END" if name.endswith("loss_carried") else ""
+        part = f" * CASE WHEN total > 0 THEN {_AMOUNT} / total ELSE 0.0 END" if name.endswith("loss_carried") else ""
         changes.append(
             f"claim.`{key}` = CASE WHEN k IS NOT NULL AND ($layers = [] OR claim.layer IN $layers) "
             f"THEN $v{at}[k]{part} END"
         )
     query = (
         "UNWIND $lenders AS row MATCH (lender)-[claim:EXPOSED_TO]->(borrower) WHERE elementId(lender) = row.key "
-        "WITH lender, row.at[borrower.id] AS k, borrower, collect(claim) AS claims, "
-        "sum(CASE WHEN $layers = [] OR claim.layer IN $layers THEN claim.amount END) AS total "
+        "WITH lender, row.at[toStringOrNull(borrower.id)] AS k, borrower, collect(claim) AS claims, "
+        f"sum(CASE WHEN $layers = [] OR claim.layer IN $layers THEN {_AMOUNT} END) AS total "
         f"UNWIND claims AS claim SET {', '.join(changes)}"
     )
     for _, batch in table[table["rows"] > 0].groupby(table["rows"].cumsum() // BATCH):
@@ -82,8 +83,8 @@ def _on_exposures(
 def restore_properties(writer: Writer, snapshot: str, prefix: str) -> None:
     """After a run is deleted or cut short: write those of the latest run that is whole, or none."""
     latest = writer.run(
-        "MATCH (run:Run {prefix: $prefix})-[:ON]->(:Snapshot {name: $snapshot}) RETURN elementId(run), "
-        "run.layers ORDER BY run.sequence DESC LIMIT 1",
+        f"MATCH (run:{RUN} {{prefix: $prefix}})-[:ON]->(:{SNAPSHOT} {{name: $snapshot}}) "
+        "RETURN elementId(run), run.layers ORDER BY run.sequence DESC LIMIT 1",
         snapshot=snapshot,
         prefix=prefix,
     )

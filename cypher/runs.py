@@ -2,27 +2,30 @@
 
 import json
 import secrets
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from knockon.cypher import blobs
+from knockon.cypher import blobs, kept
 from knockon.cypher.cleanup import clear_pending, tidy_writing
 from knockon.cypher.database import Database
+from knockon.cypher.opening import open_store
+from knockon.cypher.ownership import MEMBERS, RUN, SNAPSHOT
 from knockon.cypher.properties import write_properties
-from knockon.cypher.snapshots import OURS, snapshot_facts
-from knockon.cypher.writing import Writer, check_format
+from knockon.cypher.snapshots import Snapshot, read_snapshot, snapshot_facts
+from knockon.cypher.writing import Writer
 from knockon.model.errors import InputError, listing
 from knockon.model.recipe import Recipe
-from knockon.model.result import Chart, Result, Trace, plain
+from knockon.model.result import Caution, Chart, Result, Trace, plain
+from knockon.model.system import System
 from knockon.model.version import VERSION
 
 MOST_CHANNELS = 5000
 
 
-def write_run(database: Database, snapshot: str, result: Result, recipe: Recipe) -> str:
+def write_run(database: Database, snapshot: Snapshot, result: Result, recipe: Recipe) -> str:
     run, trace = f"{recipe.model}-{secrets.token_hex(4)}", result.trace
     layers = list(recipe.subgraph.get("layer", ()))
     facts = {
@@ -32,11 +35,12 @@ def write_run(database: Database, snapshot: str, result: Result, recipe: Recipe)
         "prefix": recipe.prefix,
         "seed": recipe.parameters.get("seed", recipe.options.get("seed")),
         "version": VERSION,
+        "fingerprint": snapshot.current,
         "layers": layers,
         "threshold": trace.threshold,
         "traced": not trace.outcomes.empty,
-        "notes": list(result.notes),
-        "findings": list(result.findings),
+        "notes": list(map(str, result.notes)),
+        "findings": list(map(str, result.findings)),
         "parameters": json.dumps(plain(result.parameters)),
         "summary": json.dumps(plain(result.summary)),
         "charts": json.dumps(plain([asdict(chart) for chart in result.charts])),
@@ -47,47 +51,56 @@ def write_run(database: Database, snapshot: str, result: Result, recipe: Recipe)
     groups = {"table": result.tables, "trace": trace.frames, "input": recipe.inputs}
     with tidy_writing(database) as writer:
         created = writer.run(
-            f"MATCH (snapshot:Snapshot {{name: $snapshot}}) WHERE {OURS} CREATE (run:KnockonPending "
-            "$facts)-[:ON]->(snapshot) RETURN elementId(run)",
-            snapshot=snapshot,
+            f"MATCH (snapshot:{SNAPSHOT} {{name: $snapshot}}) WHERE coalesce(snapshot.fingerprint, '') = $fingerprint "
+            "CREATE (run:KnockonPending $facts)-[:ON]->(snapshot) RETURN elementId(run)",
+            snapshot=snapshot.name,
+            fingerprint=snapshot.fingerprint or "",
             facts=facts,
         )
         if not created:
-            raise InputError(f"The snapshot {snapshot!r} was deleted during the run", "Import it again.")
+            raise InputError(
+                f"The snapshot {snapshot.name!r} was deleted or replaced during the run, so the run was not stored",
+                "Run it again.",
+            )
         key = created[0][0]
         blobs.write_frames(
             writer,
             key,
             {f"{group}:{name}": frame for group, frames in groups.items() for name, frame in frames.items()},
         )
+        if snapshot.edited:
+            kept.keep(writer, key, snapshot.system)
         _write_trace(writer, snapshot, run, key, trace)
         if recipe.prefix:
-            write_properties(writer, snapshot, recipe.prefix, trace.institutions, trace.exposures, layers)
+            write_properties(writer, snapshot.name, recipe.prefix, trace.institutions, trace.exposures, layers)
         writer.run(
             "MATCH (run)-[:ON]->(snapshot) WHERE elementId(run) = $key SET snapshot.last_run = "
-            "coalesce(snapshot.last_run, 0) + 1 "
-            "SET run:Run, run.complete = true, run.sequence = snapshot.last_run, "
+            "coalesce(snapshot.last_run, 0) + 1, snapshot.revision = randomUUID() "
+            f"SET run:{RUN}, run.complete = true, run.sequence = snapshot.last_run, "
             "run.created = toString(datetime()) REMOVE run:KnockonPending",
             key=key,
         )
     return run
 
 
-def _write_trace(writer: Writer, snapshot: str, run: str, key: str, trace: Trace) -> None:
-    banks = writer.run(
-        "MATCH (bank:Institution {snapshot: $snapshot}) RETURN bank.id, elementId(bank)", snapshot=snapshot
-    )
+def _write_trace(writer: Writer, snapshot: Snapshot, run: str, key: str, trace: Trace) -> None:
+    banks = writer.run(MEMBERS + "RETURN toStringOrNull(bank.id), elementId(bank)", snapshot=snapshot.name)
     ids, nodes = pd.Index([row[0] for row in banks], dtype="str"), [*(row[1] for row in banks), key]
 
     def at(column: pd.Series) -> np.ndarray:
         found = ids.get_indexer(column)
         if (found < 0).any():
             raise InputError(
-                f"{listing(column[found < 0].unique())} is no longer in the snapshot {snapshot!r}", "Run it again."
+                f"{listing(column[found < 0].unique())} is no longer in the snapshot {snapshot.name!r}", "Run it again."
             )
         return found
 
-    for kind, frame in (("OUTCOME", trace.outcomes), ("TOTALS", trace.institutions)):
+    totals = trace.institutions
+    if len(totals):
+        # Queries set a run's losses against the capital that it ran on, whatever is done to the graph later.
+        system = snapshot.system
+        totals = totals.assign(opening_capital=system.column("capital")[system.positions(totals["id"])])
+    for kind, frame in (("OUTCOME", trace.outcomes), ("TOTALS", totals)):
         if len(frame):
             writer.relate(kind, nodes, np.full(len(frame), len(ids)), at(frame["id"]), frame.drop(columns="id"))
     channels = trace.channels
@@ -108,11 +121,11 @@ def _write_trace(writer: Writer, snapshot: str, run: str, key: str, trace: Trace
 
 
 def list_runs(database: Database, snapshot: str | None = None) -> pd.DataFrame:
-    check_format(database)
+    open_store(database)
     if snapshot is not None:
         snapshot_facts(database, snapshot)
     rows = database.rows(
-        f"MATCH (run:Run)-[:ON]->(snapshot:Snapshot{'' if snapshot is None else ' {name: $snapshot}'}) WHERE {OURS} "
+        f"MATCH (run:{RUN})-[:ON]->(snapshot:{SNAPSHOT}{'' if snapshot is None else ' {name: $snapshot}'}) "
         "RETURN run.id AS id, run.model AS model, run.action AS action, snapshot.name AS snapshot, "
         "left(run.created, 19) AS created, run.findings[0] AS finding ORDER BY datetime(run.created)",
         snapshot=snapshot,
@@ -122,12 +135,12 @@ def list_runs(database: Database, snapshot: str | None = None) -> pd.DataFrame:
 
 def run_facts(database: Database, run: str) -> dict[str, Any]:
     """A run by its id, the start of its id, or `latest`."""
-    check_format(database)
-    found = "" if run == "latest" else "run.id STARTS WITH $run AND "
+    open_store(database)
+    found = "" if run == "latest" else "WHERE run.id STARTS WITH $run "
     rows = database.rows(
-        f"MATCH (run:Run)-[:ON]->(snapshot:Snapshot) WHERE {found}{OURS} WITH run, "
-        "snapshot ORDER BY datetime(run.created) DESC LIMIT 5 "
-        "RETURN run {.*, key: elementId(run), snapshot: snapshot.name} AS facts",
+        f"MATCH (run:{RUN})-[:ON]->(snapshot:{SNAPSHOT}) {found}"
+        "WITH run, snapshot ORDER BY datetime(run.created) DESC LIMIT 5 "
+        "RETURN run {.*, key: elementId(run), snapshot: snapshot.name, snapshot_key: elementId(snapshot)} AS facts",
         run=run,
     )
     if not rows or not run:
@@ -141,9 +154,8 @@ def run_facts(database: Database, run: str) -> dict[str, Any]:
 
 def latest_traced(database: Database, snapshot: str, model: str | None) -> dict[str, Any]:
     rows = database.rows(
-        "MATCH (run:Run {traced: true})-[:ON]->(:Snapshot {name: "
-        "$snapshot}) WHERE $model IS NULL OR run.model = $model "
-        "RETURN run.id AS id ORDER BY run.sequence DESC LIMIT 1",
+        f"MATCH (run:{RUN} {{traced: true}})-[:ON]->(:{SNAPSHOT} {{name: $snapshot}}) "
+        "WHERE $model IS NULL OR run.model = $model RETURN run.id AS id ORDER BY run.sequence DESC LIMIT 1",
         snapshot=snapshot,
         model=model,
     )
@@ -167,7 +179,7 @@ def read_run(database: Database, run: str) -> tuple[Result, Recipe]:
         json.loads(facts["parameters"]),
         json.loads(facts["summary"]),
         frames("table:"),
-        tuple(facts["notes"]),
+        run_notes(facts),
         tuple(facts["findings"]),
         tuple(charts),
         lambda: Trace(**frames("trace:"), threshold=facts["threshold"]),
@@ -177,16 +189,35 @@ def read_run(database: Database, run: str) -> tuple[Result, Recipe]:
     return result, Recipe(facts["action"], facts["model"], **json.loads(facts["recipe"]), inputs=frames("input:"))
 
 
+def run_notes(facts: dict[str, Any]) -> tuple[str, ...]:
+    return tuple(Caution(note) if note in facts["findings"] else note for note in facts["notes"])
+
+
+def system_of_run(database: Database, run: str) -> System:
+    """The whole snapshot as it was when the run read it."""
+    facts = run_facts(database, run)
+    for owner in (facts["key"], facts["snapshot_key"]):
+        if (system := kept.kept_system(database.rows, owner)) is not None:
+            return replace(system, notes=tuple(Caution(n) if n in facts["findings"] else n for n in system.notes))
+    system = read_snapshot(database, facts["snapshot"])
+    unsure = Caution(
+        "This snapshot was edited by hand before its tables could be kept, so the run is shown with the graph's "
+        "present figures, which may not be those that it ran on."
+    )
+    return replace(system, notes=(unsure, *system.notes))
+
+
 def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
     return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
 
 
 def delete_run(database: Database, run: str) -> str:
     if database.rows("MATCH (run:KnockonPending {id: $run})-[:ON]->() RETURN 1", run=run):
-        with tidy_writing(database):  # finishes a delete that was cut short
+        open_store(database)  # finishes a delete that was cut short
+        if not database.rows(f"MATCH (run:{RUN} {{id: $run}}) RETURN 1", run=run):
             return run
     facts = run_facts(database, run)
     with tidy_writing(database) as writer:
-        writer.run("MATCH (run:Run {id: $id}) REMOVE run:Run SET run:KnockonPending", id=facts["id"])
+        writer.run(f"MATCH (run:{RUN} {{id: $id}}) REMOVE run:{RUN} SET run:KnockonPending", id=facts["id"])
         clear_pending(writer)
     return facts["id"]

@@ -3,13 +3,16 @@
 import json
 import os
 import secrets
+import shutil
 import socket
 import subprocess
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import IO
 
 import platformdirs
 import psutil
@@ -65,6 +68,7 @@ class LocalServer:
     def __init__(self, home: Path) -> None:
         self.home = home.expanduser().resolve()
         self.folder = self.home / "neo4j"
+        self._scratch_in_use = False
         self.password_file, self.state_file, self.log_file = (
             self.folder / name for name in ("password", "server.json", "server.log")
         )
@@ -88,6 +92,7 @@ class LocalServer:
 
     def start(self, browser: bool = False) -> Running:
         with self.lock:
+            self.clear_scratch()
             found = self.running()
             if found and (found.http or not browser) and self._wait(found):
                 return found
@@ -109,6 +114,7 @@ class LocalServer:
     def stop(self) -> bool:
         """Stop the server, and say whether it was running."""
         with self.lock:
+            self.clear_scratch()
             found = self.running()
             # A start that was cut short, or a lost process file, can leave a server that the file does not name.
             processes = (
@@ -126,7 +132,33 @@ class LocalServer:
                         process.wait(0)
             return bool(processes)
 
-    def admin(self, home: Path, *arguments: str) -> None:
+    @contextmanager
+    def scratch(self, draft: Path | None = None) -> Iterator[Path]:
+        """A private folder for copies of the data, with the server to oneself. If this process is killed, the next one
+        that uses the server removes the folder, and the `draft` file too.
+        """
+        with self.lock:
+            self.clear_scratch()
+            folder = self.folder / "scratch"
+            folder.mkdir(mode=0o700)
+            if draft is not None:
+                _write_private(folder / "draft", str(draft.absolute()))
+            self._scratch_in_use = True
+            try:
+                yield folder
+            finally:
+                self._scratch_in_use = False
+                self.clear_scratch()
+
+    def clear_scratch(self) -> None:
+        if self._scratch_in_use:
+            return
+        with suppress(OSError):
+            Path((self.folder / "scratch" / "draft").read_text("utf-8")).unlink()
+        for folder in (self.folder / "scratch", *self.folder.glob("tmp????????")):  # earlier releases used the second
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def admin(self, home: Path, *arguments: str, output: IO[bytes] | None = None) -> None:
         """Run neo4j-admin. Its arguments go in a private file, which keeps a password out of the process list."""
         self._configure(home, {})
         file = home / "admin.args"
@@ -134,7 +166,12 @@ class LocalServer:
         _write_private(file, " ".join('"' + word.replace("\\", "\\\\").replace('"', '\\"') + '"' for word in words))
         try:
             done = subprocess.run(
-                [*_java(["server"]), f"@{file}"], env=_environment(home), capture_output=True, text=True, check=False
+                [*_java(["server"]), f"@{file}"],
+                env=_environment(home),
+                stdout=output or subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                text=True,
+                check=False,
             )
         finally:
             file.unlink()

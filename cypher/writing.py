@@ -1,5 +1,6 @@
 """The one write path: a lock that dies with its holder, and batches that send columns, not rows."""
 
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -14,17 +15,19 @@ from knockon.model.arrays import Ints
 
 BATCH = 50_000
 TRANSACTION = 250_000  # up to this many items are written in one transaction, and so appear all at once
+LOCK, WRITE = "lock", "write"  # the roles of a writer's two transactions, as other commands see them
 
 
-def check_format(database: Database) -> None:
-    """Before any use: refuse a newer format, and bring an older one up to date."""
-    if not database.checked:
-        found = format.stored_format(database) or format.FORMAT
-        format.refuse_newer(found)
-        if found < format.FORMAT:
-            with write_lock(database):
-                pass
-        database.checked = True
+def is_open(database: Database, role: str) -> bool:
+    """Whether some command has a transaction of this role under way."""
+    return bool(
+        database.rows(
+            "SHOW TRANSACTIONS YIELD database, metaData, status WHERE metaData.knockon = $role "
+            "AND database = coalesce($name, database) AND NOT status STARTS WITH 'Terminated' RETURN status",
+            role=role,
+            name=database.name and database.name.lower(),
+        )
+    )
 
 
 @contextmanager
@@ -39,13 +42,13 @@ def write_lock(database: Database) -> Iterator[neo4j.Transaction]:
         format.refuse_newer(found)
     lock = PREFIX + "MATCH (store:KnockonStore) SET store.writing = true REMOVE store.writing RETURN store.format"
     with database.session(write=True) as session:
-        if found is not None and found < format.FORMAT:
-            with session.begin_transaction(timeout=0) as transaction:
-                format.migrate(transaction, transaction.run(lock).value()[0])
-        with session.begin_transaction(timeout=0) as transaction:
-            format.refuse_newer(transaction.run(lock).value()[0])
-            yield transaction
-            transaction.rollback()
+        transaction = session.begin_transaction({"knockon": LOCK}, timeout=0)
+        format.refuse_newer(transaction.run(lock).value()[0])
+        # The last commit of a writer that died may still be landing.
+        deadline = time.monotonic() + 120
+        while is_open(database, WRITE) and time.monotonic() < deadline:
+            time.sleep(0.1)
+        yield transaction
 
 
 class Writer:
@@ -53,17 +56,23 @@ class Writer:
         self.session, self.lock = session, lock
         self.transaction: neo4j.Transaction | None = None
         self.pending = 0
+        self.has_committed = False
 
     def run(self, query: str, items: int = 0, /, **parameters: Any) -> list[neo4j.Record]:
-        if self.pending + items > TRANSACTION:
+        if items and self.pending + items > TRANSACTION:
             self.commit()
-        self.transaction = self.transaction or self.session.begin_transaction(timeout=0)
+        self.transaction = self.transaction or self.session.begin_transaction({"knockon": WRITE}, timeout=0)
         self.pending += items
         return list(self.transaction.run(PREFIX + query, parameters))
+
+    def rows(self, query: str, /, **parameters: Any) -> list[dict[str, Any]]:
+        """Read, and see what this writer has not yet committed."""
+        return [dict(record) for record in self.run(query, **parameters)]
 
     def commit(self) -> None:
         if self.transaction is not None:
             self.lock.run("RETURN 1").consume()  # fails if the lock has been lost
+            self.has_committed = True
             self.transaction.commit()
         self.transaction, self.pending = None, 0
 

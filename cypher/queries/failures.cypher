@@ -1,8 +1,10 @@
 // Purpose: Who fails after each trigger, round by round.
 // Parameter trigger (text): Just this trigger.
 // Parameter limit (int 1 to 1000000, default 100): The most rows.
-MATCH (:Run {id: $run})-[outcome:OUTCOME {failed: true}]->(bank:Institution {snapshot: $snapshot})
+MATCH (run:Run {id: $run})-[outcome:OUTCOME {failed: true}]->(bank:Institution {snapshot: $snapshot})
 WHERE outcome.round > 0 AND ($trigger IS NULL OR outcome.trigger = $trigger)
+WITH run, outcome, bank ORDER BY outcome.trigger, outcome.round, bank.id LIMIT $limit
+MATCH (run)-[totals:TOTALS]->(bank)
 RETURN outcome.trigger AS trigger, outcome.round AS round, bank.id AS id, bank.name AS name,
-       outcome.loss AS loss, bank.capital AS capital
-ORDER BY trigger, round, id LIMIT $limit
+       outcome.loss AS loss, totals.opening_capital AS capital
+ORDER BY trigger, round, id

@@ -8,6 +8,8 @@
 // rows of each pair added up, and only the strongest limit + 1 to each institution go on. Up to four hops that loses
 // none, since a later step can clash with at most one of them.
 MATCH (first:Institution {snapshot: $snapshot, id: $from}), (last:Institution {snapshot: $snapshot, id: $to})
+WHERE all(bank IN [first, last]
+          WHERE bank:KnockonOwned OR EXISTS { (bank)-[:EXPOSED_TO]-(:KnockonOwned {snapshot: $snapshot}) })
 WITH last, [{nodes: [first], amounts: [], weakest: null}] AS open0
 CALL (last, open0) {
   UNWIND CASE WHEN $hops > 1 THEN open0 END AS path

@@ -25,21 +25,27 @@ from knockon.importing import same_figures
 
 DEMO = memory.example("demo").system
 
-# The command line with tiny transactions. After the given number of commits it says so, and waits for a line.
+# The command line with tiny transactions. It says so, and waits for a line, after the given number of commits or
+# after the second commit of statements that hold the given word.
 PAUSING = """
 import sys
 from knockon.cli.main import main
-from knockon.cypher import writing
-writing.BATCH = writing.TRANSACTION = 60
-commit, commits = writing.Writer.commit, []
+from knockon.cypher import properties, writing
+properties.BATCH = writing.BATCH = writing.TRANSACTION = 60
+commit, run, commits, queries = writing.Writer.commit, writing.Writer.run, [], [""]
+word, wanted = ("", int(sys.argv[1])) if sys.argv[1].isdigit() else (sys.argv[1], 2)
+def noting(self, query, *arguments, **parameters):
+    rows = run(self, query, *arguments, **parameters)
+    queries.append(query)
+    return rows
 def pausing(self):
-    commits.extend([1] if self.transaction else [])
+    commits.extend([1] if self.transaction and word in queries[-1] else [])
     commit(self)
-    if len(commits) == int(sys.argv[1]):
+    if len(commits) == wanted:
         commits.append(1)
         print("paused", flush=True)
         sys.stdin.readline()
-writing.Writer.commit = pausing
+writing.Writer.commit, writing.Writer.run = pausing, noting
 sys.exit(main(sys.argv[2:]))
 """
 
@@ -216,17 +222,62 @@ def test_a_kill_in_the_middle_loses_nothing_and_shows_nothing(own, earlier, name
         _, said = process.communicate("\n")
         assert process.returncode == 1 and said.count("\n") == 1 and "connection" in said
         own.close()
-    assert count(own, "(:KnockonPending)") > 0
+    assert remains(own) > 0
+    assert knockon("runs", "list").status == 0 and remains(own) == 0
     assert_whole(own, earlier)
     if work == "run":
         assert own.runs(name)["id"].tolist() == [before.run] == [own.query("key-channels", name).run]
         assert count(own, "(:Run)-[:ON]->(:Snapshot {name: $s})", s=name) == 1
     else:
         assert name not in set(own.snapshots()["name"]) and count(own, "(:Institution {snapshot: $s})", s=name) == 0
-    assert knockon(*arguments).status == 0
-    assert count(own, "(:KnockonPending)") == 0
+    assert knockon(*arguments).status == (2 if work == "delete" else 0)
     assert count(own, "()-[e:TRANSMITTED|CARRIED]->() WHERE NOT EXISTS { (:Run {id: e.run}) }") == 0
     assert count(own, "(:Institution {snapshot: $s})-[:EXPOSED_TO]->()", s=name) == (0 if work == "delete" else 258)
+
+
+def remains(workspace):
+    """As another client would count them, with no repair first."""
+    return workspace.database.rows("MATCH (node:KnockonPending) RETURN count(*) AS found")[0]["found"]
+
+
+CARRIED = "MATCH (:Institution {snapshot: $s})-[e:EXPOSED_TO]->() RETURN sum(e.cascade_loss_carried) AS total"
+
+
+def half_way(own, name, work):
+    """A command that is paused with some exposures showing one run and some another, and those runs' totals."""
+    own.save(DEMO, name)
+    old, new = (memory.run("cascade", DEMO, lgd=lgd).trace.channels["loss"].sum() for lgd in (0.5, 1))
+    own.run("cascade", name, lgd=0.5)
+    arguments = ("run", "cascade", "--snapshot", name)
+    if work == "delete":
+        arguments = ("runs", "delete", own.run("cascade", name).run)
+    process = paused("cascade_loss_carried", *arguments)
+    assert old * 1.001 < own.database.rows(CARRIED, s=name)[0]["total"] < new * 0.999
+    return process, old, new
+
+
+@pytest.mark.parametrize("work", ["write", "delete"])
+@pytest.mark.parametrize("end", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_half_a_run_is_cleaned_up_by_ctrl_c_and_else_by_the_next_reader(own, name, work, end):
+    process, old, _ = half_way(own, name, work)
+    process.send_signal(end)
+    _, said = process.communicate()
+    if end != signal.SIGKILL:
+        assert "whole, or not at all" in said and remains(own) == 0
+        assert own.database.rows(CARRIED, s=name)[0]["total"] == pytest.approx(old)
+    assert own.cypher(CARRIED, {"s": name})["total"].item() == pytest.approx(old)
+    assert len(own.runs(name)) == 1 and remains(own) == 0
+    assert count(own, "()-[e:TRANSMITTED|CARRIED]->() WHERE NOT EXISTS { (:Run {id: e.run}) }") == 0
+
+
+def test_a_reader_waits_for_a_run_that_is_half_written_and_harms_nothing(own, name):
+    process, _, new = half_way(own, name, "write")
+    assert len(own.runs(name)) == 1 and same_figures(own.system(name), DEMO)  # these need not wait
+    reader = launch("cypher", CARRIED, "--param", f"s={name}", "--json")
+    assert reader.stderr.readline().startswith("Waiting for another command")
+    process.communicate("\n")
+    assert process.returncode == 0
+    assert json.loads(reader.communicate()[0])["tables"]["rows"][0]["total"] == pytest.approx(new)
 
 
 def test_ctrl_c_and_a_full_disk_give_one_line(own, name):
@@ -278,6 +329,22 @@ def test_backup_and_restore_round_trip_and_never_overwrite_unasked(own, earlier,
     own.db.restore(file, overwrite=True)
     assert name not in set(own.snapshots()["name"])
     assert_whole(own, earlier)
+
+
+@pytest.mark.parametrize("moment", ["knockon.cypher.server.LocalServer.admin", "zipfile.ZipFile.close"])
+def test_a_killed_backup_leaves_no_copy_of_the_data(own, earlier, home, tmp_path, moment):
+    killing = (
+        "import os, pkgutil, signal, sys; from knockon.cli.main import main\n"
+        "owner, _, method = sys.argv[1].rpartition('.'); owner = pkgutil.resolve_name(owner)\n"
+        "original = getattr(owner, method)\n"
+        "setattr(owner, method, lambda *a, **k: (original(*a, **k), os.kill(os.getpid(), signal.SIGKILL)))\n"
+        "main(['db', 'backup', sys.argv[2]])"
+    )
+    own.close()
+    assert subprocess.run([sys.executable, "-c", killing, moment, tmp_path / "all.knockon"]).returncode == -9
+    assert list(home.rglob("*.dump")) == []
+    assert_whole(own, earlier)
+    assert list(tmp_path.iterdir()) == [] and not (home / "neo4j" / "scratch").exists()
 
 
 def test_a_newer_format_is_refused_untouched_and_an_older_one_is_migrated(own, earlier, monkeypatch):

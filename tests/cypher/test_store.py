@@ -1,4 +1,5 @@
 import itertools
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -127,6 +128,9 @@ def test_a_run_is_stored_whole_with_its_inputs(stored, name, tmp_path, monkeypat
     (tmp_path / "shock.csv").unlink()
     assert stored.show_run(result.run[:-2]).to_dict() == result.to_dict() and stored.replay(result.run).summary["same"]
     stored.cypher("MATCH (i:Institution {snapshot: $s, id: 'B'}) SET i.capital = 9.0", {"s": name}, write=True)
+    assert stored.replay(result.run).summary["same"]
+    summary = json.dumps(result.to_dict()["summary"] | {"defaults": 99})
+    stored.cypher("MATCH (r:Run {id: $r}) SET r.summary = $summary", {"r": result.run, "summary": summary}, write=True)
     assert not stored.replay(result.run).summary["same"]
 
 

@@ -1,0 +1,65 @@
+"""Say in words how a graph that was edited by hand differs from the tables that were imported."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from knockon.cypher.layout import LINKS
+from knockon.model.errors import counted, listing
+from knockon.model.fingerprint import FACTS
+from knockon.model.result import Caution
+from knockon.model.system import System
+
+SHOWN = 3
+EDITED = "was edited by hand after it was imported"
+
+
+def edit_caution(name: str, imported: System, edited: System) -> Caution:
+    changes = [
+        f"{fact} from {getattr(imported, fact)} to {getattr(edited, fact)}"
+        for fact in FACTS
+        if getattr(imported, fact) != getattr(edited, fact)
+    ]
+    for table, before in imported.tables.items():
+        changes += _changes(table, before, edited.tables[table])
+    said = "; ".join(changes[: 2 * SHOWN]) + ("; and more" if len(changes) > 2 * SHOWN else "")
+    return Caution(f"The snapshot {name!r} {EDITED}, and the edited figures are used: {said}.")
+
+
+def _changes(table: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[str]:
+    before, after = _keyed(table, before), _keyed(table, after)
+    for verb, rows in (
+        ("added to", after.index.difference(before.index)),
+        ("gone from", before.index.difference(after.index)),
+    ):
+        if len(rows):
+            yield f"{counted(len(rows), 'row')} {verb} {table} ({listing(map(_label, rows), SHOWN)})"
+    common, names = before.index.intersection(after.index), before.columns.union(after.columns)
+    before, after = before.reindex(common, columns=names), after.reindex(common, columns=names)
+    for name in names.drop("source", errors="ignore"):
+        old, new = (frame[name].astype(object).where(frame[name].notna(), "") for frame in (before, after))
+        changed = common[(old != new).to_numpy()]
+        if len(changed):
+            key = changed[0]
+            others = f", and in {counted(len(changed) - 1, 'other row')}" if len(changed) > 1 else ""
+            yield f"{name} of {_label(key)} from {_shown(old[key])} to {_shown(new[key])}{others}"
+
+
+def _keyed(table: str, frame: pd.DataFrame) -> pd.DataFrame:
+    """Rows have no identity of their own, so those between the same two ends are matched by layer and in order."""
+    ends = list(LINKS[table].ends if table in LINKS else ["id"])
+    keys = frame[ends].astype("str")
+    parts = frame.reindex(columns=["layer", "quarter", "maturity_months"])
+    order = parts.sort_values(list(parts), kind="stable").index
+    number = keys.loc[order].groupby(ends).cumcount().sort_index()
+    return frame.drop(columns=ends).set_axis(pd.MultiIndex.from_frame(keys.assign(number=number)))
+
+
+def _label(key: tuple) -> str:
+    return " → ".join(key[:-1])
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.15g}"
+    return repr(value) if value != "" else "blank"

@@ -2,15 +2,23 @@
 
 import errno
 import os
+import signal
 import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 
 import click
 
 from knockon.cli.family import Family
 from knockon.model.errors import InputError, KnockonError
+from knockon.model.progress import is_interrupt
 from knockon.model.version import VERSION
 from knockon.model.wording import printable
+
+INTERRUPTED = "Interrupted. Each snapshot and run is in the database whole, or not at all."
 
 # name: (module, one line of help). Modules load only when their command runs, so that --help is instant.
 COMMANDS = {
@@ -52,17 +60,50 @@ click.version_option(VERSION, prog_name="knockon")(knockon)
 
 def main(arguments: list[str] | None = None) -> int:
     arguments = sys.argv[1:] if arguments is None else arguments
+    words = [word for word in arguments if word != "--debug"]
     try:
-        return knockon.main([word for word in arguments if word != "--debug"], "knockon", standalone_mode=False) or 0
+        with _ending_tidily(), _without_library_warnings(debug=words != arguments):
+            return knockon.main(words, "knockon", standalone_mode=False) or 0
     except click.ClickException as error:
         error.show()
         return error.exit_code
     except (click.Abort, KeyboardInterrupt):
-        return _fail("Interrupted. Nothing half-written is kept in the database.", 1)
+        return _fail(INTERRUPTED, 1)
     except Exception as error:
+        if is_interrupt(error):
+            return _fail(INTERRUPTED, 1)
         if "--debug" in arguments:
             raise
         return _fail(*_explain(error))
+
+
+@contextmanager
+def _ending_tidily() -> Iterator[None]:
+    """A request to terminate cleans up as Ctrl-C does."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@contextmanager
+def _without_library_warnings(debug: bool) -> Iterator[None]:
+    """A library's warning means nothing to an analyst. One about arithmetic must not be lost, so it is put in words."""
+    if debug:
+        yield
+        return
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    if any(issubclass(warning.category, RuntimeWarning) for warning in caught):
+        click.echo(
+            "Note: Some arithmetic overflowed or had no answer, so a figure may be blank or wrong. "
+            "Check the input for extreme values. --debug shows where.",
+            err=True,
+        )
 
 
 def _explain(error: Exception) -> tuple[str, int]:

@@ -33,7 +33,10 @@ def ranked(frame: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str | None]:
     keys = [name for name in _RANKS if name in frame and pd.api.types.is_numeric_dtype(frame[name])]
     if not most or len(frame) <= most:
         return frame, None
-    if not keys or frame.columns[0] not in ("id", "trigger"):
+    if not keys or frame.columns[0] not in ("id", "trigger") or frame.attrs.get("unranked"):
+        return frame.head(most), None
+    keys = [name for name in keys if frame[name].nunique() > 1]  # a column that is the same for all ranks nothing
+    if not keys:
         return frame.head(most), None
     order = np.lexsort([-frame[name].to_numpy(float, na_value=-np.inf) for name in reversed(keys)])
     return frame.iloc[order[:most]], keys[0]

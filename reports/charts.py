@@ -143,6 +143,22 @@ def _label(value: object) -> str:
     return text if len(text) <= 28 else text[:27] + "…"
 
 
+def _lines_to_draw(chart: Chart, whole: pd.DataFrame) -> tuple[pd.Index, str]:
+    """Of too many series, those that move most in the last column, and then the highest; and a title that says so."""
+    name = chart.y[-1]
+    values = whole.groupby(chart.by, sort=False)[name]
+    low, high = values.min().astype(float), values.max().astype(float)
+    moves = (high - low).where(high - low > 1e-9 * whole[name].abs().max(), 0)
+    chosen = pd.DataFrame({"moves": moves, "high": high}).nlargest(MOST_LINES, ["moves", "high"]).index
+    moving, of = int((moves > 0).sum()), f"{MOST_LINES} of {len(moves):,}"
+    if moving >= MOST_LINES:
+        return chosen, f"The {of} whose {_words(name)} moves most"
+    rest = "highest" if high[moves == 0].nunique() > 1 else "first"
+    if moving:
+        return chosen, f"{of}: the {moving} whose {_words(name)} moves, and the {rest}"
+    return chosen, f"No {_words(name)} moves: the {rest} {of}"
+
+
 def _lines(axes: Axes, chart: Chart, rows: pd.DataFrame, columns: tuple[str, ...], whole: pd.DataFrame) -> None:
     series = (
         [(_label(value), part, columns[0]) for value, part in rows.groupby(chart.by, sort=False)]
@@ -150,9 +166,9 @@ def _lines(axes: Axes, chart: Chart, rows: pd.DataFrame, columns: tuple[str, ...
         else [(_words(name), rows, name) for name in columns]
     )
     if len(series) > MOST_LINES:
-        moves = whole.groupby(chart.by, sort=False)[chart.y[-1]].agg(np.ptp).nlargest(MOST_LINES)
-        axes.set_title(f"The {MOST_LINES} of {len(series)} that move most")
-        series = [entry for entry in series if entry[0] in map(_label, moves.index)]
+        chosen, title = _lines_to_draw(chart, whole)
+        axes.set_title(f"{axes.get_title()} {title}".strip())
+        series = [entry for entry in series if entry[1][chart.by].iloc[0] in chosen]
     for (label, part, column), colour, marker in zip(series, cycle(COLOURS[:7]), cycle("osD^vPX*<>")):
         part = (
             part.sort_values(chart.x)

@@ -117,7 +117,7 @@ def _run(result: Result) -> dict[str, Any]:
         "id": result.run,
         "snapshot": result.snapshot,
         "findings": [text_of(finding) for finding in result.findings],
-        "notes": [text_of(note) for note in result.notes],
+        "notes": [text_of(note) for note in result.other_notes],
         "headlines": [(_words(name), _cell(name, result.summary[name])) for name in shown],
         "summary": [(_words(name), _cell(name, value)) for name, value in result.summary.items() if text_of(value)],
         "parameters": [(_words(name), text_of(value)) for name, value in result.parameters.items() if text_of(value)],

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from knockon.model.arrays import Floats
-from knockon.model.result import Result, plain
+from knockon.model.result import Result, plain, triggers_of
 from knockon.model.system import System
 
 MOST_CASES = 150
@@ -47,12 +47,14 @@ def network_view(system: System, result: Result) -> dict[str, Any] | None:
     links = links.assign(
         source=source, target=target, entry=entry, loss=_rounded(links["loss"]), points=links["points"].round(2)
     )
+    first = outcomes[outcomes["trigger"].isin(chosen)].groupby("trigger")
+    triggers = {label: triggers_of(result, label, rows) for label, rows in first}
     outcomes = outcomes.assign(id=system.ids.get_indexer(outcomes["id"]), loss=_rounded(outcomes["loss"]))
     by_case = [dict(list(frame[frame["trigger"].isin(chosen)].groupby("trigger"))) for frame in (outcomes, links)]
     cases = [
         {
-            "label": system.names.get(label, label),
-            "triggers": system.ids.get_indexer([label] if label in system.ids else label.split("+")),
+            "label": " + ".join(system.names[triggers[label]]) or label,
+            "triggers": system.ids.get_indexer(triggers[label]),
             "failures": harm["knock_on"][label],
             "outcomes": by_case[0][label][["id", "round", "loss"]].to_numpy(object),
             "links": by_case[1]

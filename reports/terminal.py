@@ -20,7 +20,7 @@ from knockon.reports.cells import is_number, ranked, text_of
 if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
-_SLOW = ("Fetching", "Starting")  # worth a line even in a log
+_SLOW = ("Fetching", "Starting", "Upgrading", "Repairing", "Waiting")  # worth a line even in a log
 
 
 def _console(error: bool = False) -> Console:
@@ -40,7 +40,7 @@ def show(result: Result, as_json: bool, rows: int) -> None:
         print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
     else:
         _show(_console(), result, rows)
-    for note in result.notes:
+    for note in result.notes if as_json else result.other_notes:
         say(note if result.model == "demo" else f"Note: {note}")
     if result.run and result.recipe:
         say(f"Stored as the run {result.run}.")

@@ -212,7 +212,7 @@ class ContagionView {
     if (this.case.triggers.includes(at)) return say("It is the trigger: its failure is assumed.");
     if (!outcome) return say("It takes no loss in this case, or one too small to list.");
     const capital = node.capital === null ? "Its capital is not known." : `Its capital is ${figure(node.capital)}.`;
-    const fate = this.case.label === "expected" ? "On average it" : outcome.round === null ? "It survives, and" : `It fails in ${this.data.step} ${outcome.round}, and in all`;
+    const fate = this.case.label === "expected" && !this.case.triggers.length ? "On average it" : outcome.round === null ? "It survives, and" : `It fails in ${this.data.step} ${outcome.round}, and in all`;
     say(`${fate} loses ${figure(outcome.loss)}. ${capital}`);
     const parts = this.links.filter((link) => link.target === at).sort((a, b) => b.loss - a.loss || b.points - a.points).slice(0, 12);
     const table = element("table", "", this.explanation);

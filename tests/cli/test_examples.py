@@ -1,0 +1,81 @@
+"""The example in every command's help runs as it is written, beside files of the names that it uses."""
+
+import runpy
+import shlex
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import ROOT, memory, shared, write
+
+from knockon import Workspace
+
+COMMANDS = dict(runpy.run_path(str(ROOT / "docs" / "commands.py"))["commands"]())
+STUDY = '[[step]]\nrun = "cascade"\nsnapshot = "demo"\n'
+BEFORE = {
+    "knockon db restore": ["db backup q2.knockon"],
+    "knockon db install": ["db bundle neo4j.zip"],
+    "knockon estimate": ["import eba eba-2025 --period 2025-06 --as eba"],
+}
+
+
+@pytest.fixture(scope="module")
+def own(tmp_path_factory):
+    """These examples stop the server and delete snapshots, so they have their own."""
+    with Workspace(tmp_path_factory.mktemp("examples")) as workspace:
+        try:
+            yield workspace
+        finally:
+            workspace.db.stop()
+
+
+def write_files(folder):
+    """Illustrative inputs."""
+    demo, history = memory.example("demo"), memory.example("uk-2007").tables["history"]
+    memory.export(demo.system, folder / "returns")
+    ratios = np.arange(8.0, 17)
+    prices = np.random.default_rng(0).lognormal(0, 0.1, (20, demo.system.size)).cumprod(axis=0)
+    for name, frame in {
+        "shock": demo.tables["shock"],
+        "history": history,
+        "rates": history[["date", "default_rate"]],
+        "macro": history[["date", "gdp_growth"]],
+        "spreads": pd.DataFrame({"capital_ratio": ratios, "spread": 0.5 + 0.01 * (16 - ratios) ** 3}),
+        "prices": pd.DataFrame(prices, history["date"][:20], demo.system.ids).reset_index(),
+    }.items():
+        frame.to_csv(folder / f"{name}.csv", index=False)
+    pd.DataFrame([[0, 1], [2, 0]], ["A", "B"], ["A", "B"]).to_excel(folder / "matrix.xlsx")
+    write(folder / "filings", **{"C 28.00": "reporter,010,040,330\nA,B,9,7\n"})
+    write(
+        folder,
+        banks="id,capital\nA,5\nB,6\n",
+        capital="id,capital\nA,5\nB,6\n",
+        fry15="ID_RSSD,name,RISKM362,RISKM370,RISKY832\nA,Alpha,1,2,90\nB,Beta,2,1,80\n",
+    )
+    (folder / "2025q2.toml").write_text(STUDY)
+
+
+@pytest.mark.parametrize("path", COMMANDS)
+def test_the_example_runs(path, own, knockon, tmp_path, monkeypatch):
+    example = COMMANDS[path].epilog.partition("Example: ")[2].partition(" > ")[0]
+    assert example.startswith(path)
+    monkeypatch.setenv("KNOCKON_HOME", str(own.database.server.home))
+    monkeypatch.setattr("webbrowser.open", lambda address: None)
+    write_files(tmp_path)
+    if "eba" in example:
+        shutil.copytree(shared("data/eba-2025"), tmp_path / "eba-2025")
+    own.close()
+    if not path.startswith(("knockon db", "knockon completion")):
+        stored = set(own.snapshots()["name"])
+        for name in stored & {"q2", "eba"}:
+            own.delete_snapshot(name)
+        if "demo" not in stored:
+            own.example("demo", "demo")
+    if any(word in example for word in ("query", "latest", "cascade-1a2b")):
+        example = example.replace("cascade-1a2b", own.run("cascade", "demo").run)
+        example = example.replace("cascade-3c4d", own.run("cascade", "demo", lgd=0.9).run)
+    for words in (*map(shlex.split, BEFORE.get(path, ())), shlex.split(example)[1:]):
+        ran = knockon(*words)
+        assert ran.status == 0 and "arithmetic" not in ran.err, (words, ran.err)
+        assert ran.out or ran.err or "--out" in words

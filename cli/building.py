@@ -1,6 +1,7 @@
 """Commands built from declared options, so that a model, importer or query needs no code here."""
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import click
 from click.core import ParameterSource
 
 from knockon.catalogue import Reading, Source
-from knockon.model.errors import InputError
+from knockon.model.errors import InputError, KnockonError, listing
 from knockon.model.parameters import Option
 from knockon.model.result import Result
 from knockon.reports import terminal
@@ -17,6 +18,7 @@ from knockon.workspace import Workspace
 
 Action = Callable[..., Result | None]
 _WORKSPACE = ("threads", "workers", "scheduler", *Reading.options())
+_EVERYWHERE = ("--help", "-h", "--debug")
 
 
 def flag(*names: str, help: str, **settings: Any) -> click.Option:
@@ -86,8 +88,8 @@ def need_destination(options: Mapping[str, Any]) -> None:
         raise InputError("There is nowhere to put the system", "Give --as NAME or --out DIR.")
 
 
-def output(save: str | None = "--out", plot: bool = False) -> list[click.Parameter]:
-    """`save` is the flag that writes the result's tables."""
+def output(save: str | None = "--out", plot: bool = False, own_rows: Option | None = None) -> list[click.Parameter]:
+    """`save` is the flag that writes the result's tables. `own_rows` is a choice that the command calls --rows too."""
     return [
         switch("--json", "as_json", help="Print one JSON object, at full precision."),
         *(
@@ -108,10 +110,43 @@ def output(save: str | None = "--out", plot: bool = False) -> list[click.Paramet
             if plot
             else []
         ),
-        flag(
-            "--rows", type=click.IntRange(0), metavar="N", help="Rows to print of each table; 0 is all. [default: 20]"
-        ),
+        _shared_rows(own_rows) if own_rows else _printed_rows(),
     ]
+
+
+def _printed_rows() -> click.Option:
+    help = "Rows to print of each table; 0 is all. [default: 20]"
+    return flag("--rows", type=click.IntRange(0), metavar="N", help=help)
+
+
+def _shared_rows(own: Option) -> click.Option:
+    """One flag with two meanings: a word is the command's own choice, and a number is how many rows to print."""
+
+    def split(context: click.Context, _: click.Parameter, values: tuple[str, ...]) -> dict[str, Any]:
+        words = {value for value in values if value in own.choices}
+        numbers = [value for value in values if value not in words]
+        if len(words) > 1:
+            raise click.BadParameter(f"Give only one of {listing(own.choices)}.")
+        if wrong := [value for value in numbers if not value.isdecimal()]:
+            raise click.BadParameter(f"{wrong[0]!r} is not one of {listing(own.choices)}, nor a whole number.")
+        return {"choice": min(words, default=None), "most": int(numbers[-1]) if numbers else None}
+
+    return flag(
+        "--rows",
+        multiple=True,
+        callback=split,
+        metavar=f"[{'|'.join(own.choices)}|N]",
+        help=f"{own.help} A number, which may be given as well, is how many rows to print of each table.",
+    )
+
+
+def _refuse_clashes(name: str, parameters: Iterable[click.Parameter]) -> None:
+    """click lets the later of two options with one name or flag win, and says nothing."""
+    spellings = Counter(_EVERYWHERE)
+    for parameter in parameters:
+        spellings.update({str(parameter.name), *parameter.opts, *parameter.secondary_opts})
+    if clashes := [spelling for spelling, count in spellings.items() if count > 1]:
+        raise KnockonError(f"The command {name!r} declares {listing(sorted(clashes))} twice. Rename one of the two.")
 
 
 def pairs(entries: Iterable[str], name: str) -> dict[str, Any]:
@@ -141,6 +176,9 @@ def command(
             if context.get_parameter_source(key) is not ParameterSource.DEFAULT
         }
         as_json, save, plot, most = (given.pop(key, None) for key in ("as_json", "save", "plot", "rows"))
+        if isinstance(most, dict):  # from a --rows with two meanings
+            given |= {"rows": most["choice"]} if most["choice"] else {}
+            most = most["most"]
         if plot:
             check_plot(plot)
         with Workspace(**{key: given.pop(key) for key in _WORKSPACE if key in given}) as workspace:
@@ -156,8 +194,9 @@ def command(
         if result.summary.get("same") is False:
             context.exit(1)
 
-    unique = list({parameter.name: parameter for parameter in parameters}.values())
-    return click.Command(name, callback=callback, params=unique, help=help, epilog=f"\b\nExample: knockon {example}")
+    _refuse_clashes(name, parameters)
+    epilog = f"\b\nExample: knockon {example}"
+    return click.Command(name, callback=callback, params=list(parameters), help=help, epilog=epilog)
 
 
 def group(name: str, help: str, *commands: click.Command) -> click.Group:

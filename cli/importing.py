@@ -54,6 +54,7 @@ def _build(kind: str) -> click.Command:
         return replace(result, notes=(*result.notes, "This was a dry run: nothing was written.")) if dry_run else result
 
     importer = catalogue.IMPORTERS[kind]
+    own = importer.options.options()
     parameters = [
         argument("path", type=click.Path()),
         *destination(),
@@ -61,7 +62,7 @@ def _build(kind: str) -> click.Command:
             "--dry-run",
             help="Check and reconcile, but write nothing. For tables that are not recognised, propose a --map.",
         ),
-        *declared(importer.options.options()),
+        *declared(own, leave_out=["rows"]),
         *(
             [
                 flag(
@@ -89,7 +90,7 @@ def _build(kind: str) -> click.Command:
         ),
         *declared(catalogue.Joining.options()),
         *reading(),
-        *output("--reconciliation"),
+        *output("--reconciliation", own_rows=own.get("rows")),
     ]
     return command(kind, _SUMMARIES[kind], f"import {kind} {importer.example}", parameters, action)
 

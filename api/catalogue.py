@@ -9,6 +9,7 @@ from knockon.loaders.assemble import Joining
 from knockon.loaders.documents import presets
 from knockon.loaders.files import Reading
 from knockon.loaders.registry import IMPORTERS
+from knockon.loaders.selection import Selection
 from knockon.running import SAMPLING
 from knockon.sources import Source
 from knockon.sweeping import SweepParameters, preparation_options
@@ -23,6 +24,7 @@ __all__ = [
     "Joining",
     "Reading",
     "ReverseParameters",
+    "Selection",
     "Source",
     "SweepParameters",
     "find_example",

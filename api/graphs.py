@@ -5,8 +5,8 @@ from typing import Any
 import networkx as nx
 import pandas as pd
 
+from knockon.loaders.networks import graph_records
 from knockon.model import schema
-from knockon.model.errors import InputError
 from knockon.model.result import filled_rows
 from knockon.model.system import System
 
@@ -28,18 +28,10 @@ def to_networkx(system: System) -> nx.MultiDiGraph:
 
 def graph_tables(graph: nx.DiGraph) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
     """The input tables in a directed graph, whose edges carry `amount` or `weight`; and its date, unit and so on."""
-    if not graph.is_directed():
-        raise InputError(
-            "The graph is not directed, so lenders cannot be told from borrowers", "Give a DiGraph or MultiDiGraph."
-        )
-    tables = {"institutions": pd.DataFrame([{**values, "id": str(node)} for node, values in graph.nodes(data=True)])}
-    if graph.number_of_edges():
-        tables["exposures"] = pd.DataFrame(
-            [
-                {**values, "lender": str(lender), "borrower": str(borrower)}
-                for lender, borrower, values in graph.edges(data=True)
-            ]
-        )
+    institutions, exposures = graph_records(graph)
+    tables = {"institutions": pd.DataFrame(institutions)}
+    if exposures:
+        tables["exposures"] = pd.DataFrame(exposures)
     tables |= {table.name: graph.graph[table.name] for table in schema.SIDE_TABLES if table.name in graph.graph}
     return tables, {name: graph.graph[name] for name in _FACTS if name in graph.graph} | {
         "notes": tuple(graph.graph.get("notes", ()))

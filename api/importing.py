@@ -11,11 +11,14 @@ from knockon.inputs import resolve
 from knockon.loaders.assemble import Joining, assemble
 from knockon.loaders.export import write_system
 from knockon.loaders.files import Reading
+from knockon.loaders.matrix_labels import Roster
 from knockon.loaders.reconcile import reconcile
-from knockon.loaders.registry import IMPORTERS
+from knockon.loaders.registry import IMPORTERS, Importer
 from knockon.loaders.returns import Returns
+from knockon.loaders.selection import ImportReading, Selection
 from knockon.model.csvfile import write_csv
 from knockon.model.errors import InputError, suggestion
+from knockon.model.parameters import Parameters
 from knockon.model.result import Result
 from knockon.model.system import System
 from knockon.sources import take
@@ -25,6 +28,8 @@ if TYPE_CHECKING:
     from knockon.workspace import Workspace
 
 Tables = str | Path | Mapping[str, pd.DataFrame]
+COMPARED = "Compared with the snapshot {!r} for jumps."
+Previous = Callable[[System], tuple[str, System] | None]  # the name and figures to check a system for jumps against
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,14 @@ class Destination:
             if not self.reuse and snapshots.find_snapshot(workspace.database, self.name):
                 raise snapshots.name_taken(self.name)
 
+    def holds(self, workspace: "Workspace", system: System) -> bool:
+        """Whether the snapshot exists already, with the same figures."""
+        from knockon.cypher import snapshots
+
+        if self.name is None or not snapshots.find_snapshot(workspace.database, self.name):
+            return False
+        return same_figures(snapshots.read_snapshot(workspace.database, self.name), system)
+
     def deliver(
         self, workspace: "Workspace", system: System, account: Result, parent: "Snapshot | None" = None
     ) -> Result:
@@ -55,8 +68,7 @@ class Destination:
         if self.name is not None:
             from knockon.cypher import snapshots
 
-            present = self.reuse and snapshots.find_snapshot(workspace.database, self.name)
-            if not (present and same_figures(snapshots.read_snapshot(workspace.database, self.name), system)):
+            if not (self.reuse and self.holds(workspace, system)):
                 snapshots.write_snapshot(workspace.database, self.name, system, parent)
         return replace(account, snapshot=self.name, system=system)
 
@@ -74,26 +86,53 @@ def read_system(
     others: Sequence[Tables | System],
     options: dict[str, Any],
     reading: Reading,
-    previous: Callable[[System], tuple[str, System] | None] = lambda system: None,
+    previous: Previous = lambda system: None,
 ) -> tuple[System, Result]:
+    """The system in the files at `path`, joined with `others`, and its reconciliation."""
     if kind not in IMPORTERS:
         raise InputError(f"There is no importer {kind!r}", suggestion(kind, IMPORTERS))
-    importer, tables, notes = IMPORTERS[kind], IMPORTERS["tables"], list[str]()
+    importer, notes = IMPORTERS[kind], list[str]()
     joining = resolve(Joining, take(options, Joining.options()), reading, notes)
-    chosen = resolve(importer.options, options, reading, notes)
-    sources = [importer.read(_place(path), chosen, reading)]
-    sources += [
-        _as_returns(other) if isinstance(other, System) else tables.read(_place(other), tables.options(), reading)
-        for other in others
-    ]
+    selection = Selection(**take(options, Selection.options()))
+    own = {name: value for name, value in selection.values().items() if name in importer.options.options()}
+    chosen = resolve(importer.options, options | own, reading, notes)
+    reading = ImportReading(**(reading.values() | selection.values()))
+    sources = _read_sources(importer, path, chosen, others, reading)
     sources[0].notes += notes
     system, joined = assemble(sources, joining, reading)
     importer.check(system, chosen)
     earlier = previous(system)
     if earlier:
-        joined.notes.append(f"Compared with the snapshot {earlier[0]!r} for jumps.")
+        joined.notes.append(COMPARED.format(earlier[0]))
     account = reconcile(system, joined, earlier[1] if earlier else None)
-    return system, replace(account, parameters={"importer": kind, **chosen.describe(), **joining.describe()})
+    selected = {name: value for name, value in selection.values().items() if value}
+    return system, replace(
+        account, parameters={"importer": kind, **chosen.describe(), **joining.describe(), **selected}
+    )
+
+
+def _read_sources(
+    importer: Importer, path: Tables, options: Parameters, others: Sequence[Tables | System], reading: Reading
+) -> list[Returns]:
+    def read_others() -> list[Returns]:
+        tables = IMPORTERS["tables"]
+        return [
+            _as_returns(other) if isinstance(other, System) else tables.read(_place(other), tables.options(), reading)
+            for other in others
+        ]
+
+    if not importer.takes_roster:
+        return [importer.read(_place(path), options, reading), *read_others()]
+    further = read_others()
+    return [importer.read(_place(path), options, reading, _roster(further)), *further]
+
+
+def _roster(sources: Sequence[Returns]) -> Roster | None:
+    """The first table of institutions that comes from a file. A snapshot has lost the order of its rows."""
+    for source in sources:
+        for record in (record for record in source.files if record["table"] == "institutions"):
+            return Roster(source.tables["institutions"]["id"].dropna().astype("str").tolist(), str(record["file"]))
+    return None
 
 
 def previous_snapshot(
@@ -114,4 +153,4 @@ def _place(path: Tables) -> Path | Mapping[str, pd.DataFrame]:
 def _as_returns(system: System) -> Returns:
     tables = {name: frame.assign(_at=frame.get("source", name)) for name, frame in system.tables.items() if len(frame)}
     facts = {name: value for name in ("date", "currency", "unit", "basis") if (value := getattr(system, name))}
-    return Returns(tables, facts, list(system.notes))
+    return Returns(tables, facts, list(system.notes), settled=True)

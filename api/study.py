@@ -80,8 +80,8 @@ def _allowed(verb: str, target: str) -> tuple[Mapping[str, Option], tuple[str, .
         if target not in catalogue.IMPORTERS:
             raise InputError(f"There is no importer {target!r}", suggestion(target, catalogue.IMPORTERS))
         return (
-            catalogue.IMPORTERS[target].options.options() | catalogue.Joining.options(),
-            ("with", "with_snapshots", "previous"),
+            catalogue.Selection.options() | catalogue.IMPORTERS[target].options.options() | catalogue.Joining.options(),
+            ("with", "with_snapshots", "previous", "all_periods"),
             ("path", "as"),
         )
     if verb == "example":

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -90,18 +90,22 @@ class Workspace:
         others: Sequence[Tables] = (),
         with_snapshots: Sequence[str] = (),
         previous: str | None = None,
+        all_periods: bool = False,
         **options: Any,
     ) -> Result:
         """Read `tables`, `eba`, `corep`, `fry15` or `matrix`, joined with `others`. Returns the reconciliation, whose
-        `system` is the result. With neither `name` nor `out`, nothing is written.
+        `system` is the result. With neither `name` nor `out`, nothing is written. With `all_periods` each date
+        becomes a system, and the table `periods` lists them.
         """
         destination = Destination(name, out, overwrite, reuse)
-        destination.check(self)
+        earlier = partial(previous_snapshot, self, given=previous, name=name)
         sources = [*others, *map(self.system, with_snapshots)]
-        system, account = read_system(
-            kind, path, sources, options, self.reading, lambda new: previous_snapshot(self, new, previous, name)
-        )
-        return destination.deliver(self, system, account)
+        if all_periods:
+            from knockon.panels import import_all_periods
+
+            return import_all_periods(self, kind, path, sources, options, destination, earlier)
+        destination.check(self)
+        return destination.deliver(self, *read_system(kind, path, sources, options, self.reading, earlier))
 
     def import_tables(self, tables: Tables, name: str | None = None, **options: Any) -> Result:
         """The input tables, from a path or from frames: `{"institutions": …, "exposures": …}`."""
@@ -316,7 +320,11 @@ class Workspace:
         """Cluster share prices, and set the clusters against the declared sectors."""
         from knockon import calibrating
 
-        return calibrating.check_sectors(self.system(source, **options), prices, clusters, returns, seed, self.reading)
+        chosen = source_of(source, options)
+        Source.build(options)  # refuses any other keyword
+        loaded = load(self, source, chosen)
+        result = calibrating.check_sectors(loaded.system, prices, clusters, returns, seed, self.reading)
+        return replace(result, notes=(*loaded.notes, *result.notes))
 
     # Questions
 

@@ -21,6 +21,7 @@ from knockon.cli.building import (
 from knockon.cli.family import Family
 from knockon.model.errors import NO_COLUMN, InputError
 from knockon.model.result import Result
+from knockon.model.wording import WARNING
 from knockon.reports import terminal
 from knockon.reports.files import write_table
 from knockon.workspace import Workspace
@@ -36,15 +37,22 @@ def _build(kind: str) -> click.Command:
             options = {key: value for key, value in options.items() if key not in ("name", "out")}
         else:
             need_destination(options)
+        if shock_out and options.get("all_periods"):
+            raise InputError("--shock-out does not go with --all-periods", "Give --out, whose folders hold each shock.")
         may_propose = dry_run and kind == "tables" and "map" not in options
+        warnings = []
         try:
             result = workspace.import_returns(kind, path, **options)
             if may_propose and result.tables["totals"].empty:
+                warnings = [note for note in result.notes if note.startswith(WARNING)]
                 raise InputError(f"{NO_COLUMN} of amounts that knockon knows")
         except InputError as error:
             if not (may_propose and error.unmapped):
                 raise
-            terminal.say(f"{error.problems[0].cause}, so these files need a map. Save this one and edit it.")
+            for warning in warnings:
+                terminal.say(warning)
+            cause = next(problem.cause for problem in error.problems if problem.unmapped)
+            terminal.say(f"{cause}, so these files need a map. Save this one and edit it.")
             click.echo(workspace.propose_map(path), nl=False)
             return None
         if shock_out and not dry_run:
@@ -63,6 +71,8 @@ def _build(kind: str) -> click.Command:
             help="Check and reconcile, but write nothing. For tables that are not recognised, propose a --map.",
         ),
         *declared(own, leave_out=["rows"]),
+        *declared(catalogue.Selection.options(), leave_out=own),
+        switch("--all-periods", help="Import each date: as the snapshot NAME-DATE, or into the folder DIR/DATE."),
         *(
             [
                 flag(

@@ -8,17 +8,20 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from knockon.loaders import counterparties
+from knockon.loaders.counterparties import id_columns
 from knockon.loaders.files import Reading
+from knockon.loaders.joins import JOIN_CHECK, poor_aliases, poor_joins, settle_date
 from knockon.loaders.returns import Returns
+from knockon.loaders.selection import Selection, selection_of
 from knockon.loaders.tables import AT, flag_rows
 from knockon.loaders.values import looks_like_lei, one_date, valid_lei
 from knockon.model import schema
-from knockon.model.errors import InputError, counted, listing
+from knockon.model.errors import InputError, Problem, counted, listing, suggestion
 from knockon.model.parameters import Parameters, option
 from knockon.model.system import System
 
 ALIASES = schema.Table("aliases", (schema.Column("alias", "id", True), schema.Column("id", "id", True, ("lei",))))
-_ID_COLUMNS = {"institutions": ("id",), "exposures": ("lender", "borrower")}
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,10 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
     """The system, and the joined returns from which the reconciliation is drawn."""
     joined = Returns()
     problems = joined.problems
+    selection = selection_of(reading)
+    doubts = list(settle_date(sources, reading))
     for source in sources:
+        joined.remarks.absorb(source.remarks)
         problems.found += source.problems.found
         problems.unlisted += source.problems.unlisted
         joined.notes += source.notes
@@ -47,21 +53,58 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
         joined.files += source.files
         joined.extras |= source.extras
         _join_facts(joined, source)
+    joined.assumptions += joined.remarks.assumptions
+    poor = [] if joining.aliases is None else list(poor_aliases(sources, joining.aliases))
     sources = [_aliased(source, joining.aliases) for source in sources]
+    joined.remarks.doubts[:0] = [*poor, *poor_joins(sources), *doubts]
     joined.tables["institutions"] = _merge_institutions(sources, joined)
     for table in (schema.EXPOSURES, *schema.SIDE_TABLES):
         for source in sources:
             if table.name in source.tables:
                 joined.add(table.name, source.tables[table.name])
     described = [source.counterparties for source in sources if source.counterparties is not None]
+    _restore_decimals(joined)
+    unsettled = dict.fromkeys(name for source in sources if not source.settled for name in source.tables)
+    left_out = counterparties.leave_out(joined, selection.leave_out, "as asked")
+    counterparties.leave_out_sums(joined, unsettled, selection)
+    counterparties.refuse_sums_in_use(joined)
     _resolve_unknown(joined, described, joining.unknown or ("keep" if described else "refuse"))
+    if unsettled:
+        counterparties.settle_remainders(joined, selection)
     _check_rows(joined)
+    _check_selection(joined, selection, left_out)
+    if problems.found:  # a join that has failed is the likely cause of the rest
+        problems.found[:0] = [Problem(doubt.detail) for doubt in joined.remarks.doubts if doubt.check == JOIN_CHECK]
     problems.raise_any()
     joined.facts |= {name: value for name in ("date", "currency", "unit") if (value := getattr(joining, name))}
     if "date" in joined.facts:
         joined.facts["date"] = one_date(joined.facts["date"], reading, "The date")
     tables = {name: _with_source(frame) for name, frame in joined.tables.items()}
     return System(**tables, **joined.facts, notes=tuple(joined.assumptions)), joined
+
+
+def _restore_decimals(joined: Returns) -> None:
+    """Beside 1.1, the institution 1.0 keeps its decimals. A table that has only the likes of 1.0 has lost them."""
+    ids = joined.tables["institutions"]["id"]
+    spelt = {key.removesuffix(".0"): key for key in ids[ids.str.endswith(".0")]}
+    if lost := {bare: key for bare, key in spelt.items() if not (ids == bare).any()}:
+        aliases = pd.DataFrame({"alias": list(lost), "id": list(lost.values())})
+        joined.tables = _aliased(joined, aliases).tables
+
+
+def _check_selection(joined: Returns, selection: Selection, left_out: set[str]) -> None:
+    """A misspelt name would otherwise do nothing, and say nothing."""
+    met = left_out | set(joined.remarks.sums) | {row.label for row in joined.remarks.left_out}
+    if selection.keep or set(selection.leave_out) - met:
+        texts = (frame[name] for frame in joined.tables.values() for name in frame if name not in (AT, "source"))
+        present = {str(label) for text in texts if text.dtype.kind not in "fiu" for label in text.dropna().unique()}
+        for flag, names in (("--keep", set(selection.keep) - present), ("--leave-out", set(selection.leave_out) - met)):
+            for name in sorted(names):
+                hint = suggestion(name, joined.tables["institutions"]["id"].head(5000))
+                joined.problems.add(f"{flag} is {name!r}, which no table has as an id", hint)
+    headers = [use.header for use in joined.remarks.headers]
+    for name in sorted(set(selection.fill_down) - joined.remarks.filled_down):
+        joined.problems.add(f"--fill-down is {name!r}, which heads no column", suggestion(name, headers))
 
 
 def _join_facts(joined: Returns, source: Returns) -> None:
@@ -95,7 +138,7 @@ def _aliased(source: Returns, aliases: pd.DataFrame | None) -> Returns:
 
     return replace(
         source,
-        tables={name: renamed(frame, _ID_COLUMNS.get(name, ("institution",))) for name, frame in source.tables.items()},
+        tables={name: renamed(frame, id_columns(name)) for name, frame in source.tables.items()},
         counterparties=None if source.counterparties is None else renamed(source.counterparties, ("id",)),
     )
 
@@ -164,7 +207,7 @@ def _resolve_unknown(joined: Returns, described: list[pd.DataFrame], policy: str
         return f" (it resembles {near})" if near else ""
 
     for name, frame in joined.tables.items():
-        for column in () if name == "institutions" else _ID_COLUMNS.get(name, ("institution",)):
+        for column in () if name == "institutions" else id_columns(name):
             absent = pd.Index(frame[column].dropna().unique().astype("str")).difference(known)
             if absent.empty:
                 continue

@@ -10,6 +10,8 @@ import pandas as pd
 from knockon.loaders.corep_filings import Filing, read_filings
 from knockon.loaders.files import Reading
 from knockon.loaders.returns import Returns
+from knockon.loaders.selection import negative_fix, selection_of
+from knockon.loaders.set_aside import note_negatives
 from knockon.loaders.tables import AT, flag_rows
 from knockon.loaders.values import one_date
 from knockon.model.errors import InputError, counted, listing
@@ -52,7 +54,7 @@ def read_corep(path: Path, options: CorepOptions, reading: Reading) -> Returns:
     filings = _current(read_filings(path, options.reporter, reading, returns), options, reading, returns)
     described = []
     for filing in filings:
-        exposures = _exposures(filing, options, returns)
+        exposures = _exposures(filing, options, reading, returns)
         returns.add("exposures", exposures.assign(amount=exposures["amount"] / UNITS[returns.facts["unit"]]))
         read = sum(map(len, filing.templates.values()))
         returns.files.append(
@@ -87,10 +89,15 @@ def _current(filings: list[Filing], options: CorepOptions, reading: Reading, ret
         raise InputError("No return has that date and scope", f"There are returns for: {listing(present)}.")
     if len(chosen) < len(filings):
         returns.notes.append(f"Left out {counted(len(filings) - len(chosen), 'return')} of another date or scope.")
-    for fact, fix in (("date", "Choose one with --period."), ("currency", "Convert them, or import them apart.")):
+    for fact, fix in (
+        ("date", "Choose one with --period, or give --all-periods."),
+        ("currency", "Convert them, or import them apart."),
+    ):
         values = sorted({value for filing in chosen if (value := getattr(filing, fact))})
         if len(values) > 1:
-            raise InputError(f"The returns differ in {fact}: {listing(values)}", fix)
+            raise InputError(
+                f"The returns differ in {fact}: {listing(values)}", fix, periods=values if fact == "date" else ()
+            )
         returns.facts |= {fact: values[0]} if values else {}
     by_reporter = defaultdict(list)
     for filing in chosen:
@@ -113,10 +120,10 @@ def _current(filings: list[Filing], options: CorepOptions, reading: Reading, ret
     return current
 
 
-def _exposures(filing: Filing, options: CorepOptions, returns: Returns) -> pd.DataFrame:
-    rows = _measured(filing, 28, options, returns)
+def _exposures(filing: Filing, options: CorepOptions, reading: Reading, returns: Returns) -> pd.DataFrame:
+    rows = _measured(filing, 28, options, reading, returns)
     if options.level == "member":
-        rows = _split_groups(rows, _measured(filing, 29, options, returns), returns)
+        rows = _split_groups(rows, _measured(filing, 29, options, reading, returns), returns)
     own = rows["code"] == filing.reporter
     if own.any():
         amount = figure(rows["amount"][own].sum())
@@ -129,7 +136,7 @@ def _exposures(filing: Filing, options: CorepOptions, returns: Returns) -> pd.Da
     return long[long["amount"] > 0].assign(lender=filing.reporter)
 
 
-def _measured(filing: Filing, template: int, options: CorepOptions, returns: Returns) -> pd.DataFrame:
+def _measured(filing: Filing, template: int, options: CorepOptions, reading: Reading, returns: Returns) -> pd.DataFrame:
     """A row a counterparty: its amount, and each layer's share of it."""
     keys = ["code", "group"] if template == 29 else ["code"]
     table = filing.templates.get(template, pd.DataFrame(columns=[*keys, AT]))
@@ -146,7 +153,13 @@ def _measured(filing: Filing, template: int, options: CorepOptions, returns: Ret
         returns.notes.append(
             f"{filing.name}: column {column} is blank, so zero, for {listing(table['code'][amount.isna()])}."
         )
-    flag_rows(problems, table[amount < 0], column, lambda row: f"{row['code']} has a negative exposure", "Correct it.")
+    negative = amount < 0
+    if selection_of(reading).skip_negative:
+        note_negatives(amount[negative], table[AT][negative], f"column {column}", returns.remarks)
+        amount = amount.mask(negative, 0)
+    else:
+        fix = negative_fix(reading)
+        flag_rows(problems, table[negative], column, lambda row: f"{row['code']} has a negative exposure", fix)
     flag_rows(
         problems, table[table.duplicated(keys)], "010", lambda row: f"{row['code']} appears twice", "Keep one row."
     )

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -150,7 +150,7 @@ def _template_in(text: str) -> int | None:
 
 
 def _column_code(header: str) -> int | None:
-    found = re.fullmatch(r"(?i)(?:c|col(?:umn)?)?[ _]?0*([1-9]\d{1,2})(?:[ :_-]+\D.*)?", header.strip())
+    found = re.fullmatch(r"(?i)(?:c|col(?:umn)?)?[ _]?0*([1-9]\d{1,2})(?:\.0)?(?:[ :_-]+\D.*)?", header.strip())
     return int(found[1]) if found else None
 
 
@@ -164,7 +164,7 @@ def _add_table(
     else:
         returns.notes.append(f"{sheet.name} is not named after C 27.00, C 28.00 or C 29.00, and was not read.")
         return
-    returns.notes += sheet.notes
+    returns.hear(sheet)
     named = re.search(r"(?<![A-Z0-9])[A-Z0-9]{18}\d\d(?![A-Z0-9])", sheet.name)
     about = [column.name for column in _ABOUT]
     for template, frame in parts.items():
@@ -209,8 +209,8 @@ def _from_columns(sheet: Sheet, template: int, reading: Reading) -> pd.DataFrame
             columns.append(Column(name, "id" if key else "signed", key))
         elif template == 27:
             columns.append(Column(name, "text"))
-    tidy = Sheet(sheet.name, sheet.title, cells, sheet.exact, sheet.delimiter, sheet.notes)
-    frame = read_table(tidy, Table(f"C {template}.00", tuple(columns)), reading)
+    table = Table(f"C {template}.00", tuple(columns), own_dates=True)
+    frame = read_table(replace(sheet, cells=cells), table, reading)
     frame = frame.astype({name: "str" for name in ("code", "group") if name in frame})
     return frame.rename(columns=lambda name: int(name) if name.isdigit() else name)
 
@@ -233,7 +233,5 @@ def _from_cells(sheet: Sheet, reading: Reading) -> dict[int, pd.DataFrame]:
         frame = pd.DataFrame(list(grid.values()), index=[rows[template, key] for key in grid]).fillna("")
         laid_out = pd.concat([pd.DataFrame([frame.columns], [0], frame.columns), frame]).astype("str")
         laid_out = laid_out.set_axis(range(frame.shape[1]), axis=1)
-        parts[template] = _from_columns(
-            Sheet(sheet.name, sheet.title, laid_out, None, sheet.delimiter), template, reading
-        )
+        parts[template] = _from_columns(replace(sheet, cells=laid_out, exact=None, copied=None), template, reading)
     return parts

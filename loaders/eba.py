@@ -1,12 +1,16 @@
 """The EBA's long-format files: the transparency exercises and the EU-wide stress tests."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
 
 from knockon.loaders.files import TABLE_SUFFIXES, File, Reading, files_in
+from knockon.loaders.labels import whole_codes
 from knockon.loaders.returns import Returns
+from knockon.loaders.selection import negative_fix, selection_of
+from knockon.loaders.set_aside import note_negatives
 from knockon.loaders.sheets import Sheet, header_key, read_sheets
 from knockon.loaders.tables import AT, flag_rows, header_keys, read_table
 from knockon.loaders.values import one_date, parse_dates
@@ -27,6 +31,7 @@ FIGURES = Table(
         Column("Amount", "signed"),
         *(Column(name, "text") for name in ("NSA", "Country_code", "Bank_name", "Scenario", *DIMENSIONS)),
     ),
+    own_dates=True,
 )
 BANKS = Table("banks", (Column("LEI_Code", "id", True, ("LEI",)), Column("Name", "text", True, ("Bank Name",))))
 
@@ -69,7 +74,7 @@ class EbaOptions(Parameters):
 
 def read_eba(path: Path, options: EbaOptions, reading: Reading) -> Returns:
     """The EBA's transparency or stress-test files, in EUR millions."""
-    returns = Returns(facts={"currency": "EUR", "unit": "millions"})
+    returns = Returns(facts={"currency": "EUR", "unit": "millions"}, settled=True)
     files = [file for file in files_in(path) if file.suffix in TABLE_SUFFIXES]
     wanted = [file for file in files if header_key(file.stem).startswith(("troth", "trcre", "traoth"))]
     if not wanted:
@@ -86,7 +91,7 @@ def read_eba(path: Path, options: EbaOptions, reading: Reading) -> Returns:
     period = _choose(actual["Period"], options.period, "--period", reading)
     current = actual[actual["Period"] == period]
     returns.facts["date"] = period
-    chosen = {name: _select(current, name, returns) for name in ITEMS}
+    chosen = {name: _select(current, name, reading, returns) for name in ITEMS}
     used = pd.concat(chosen.values())["file"].value_counts()
     for record in returns.files:
         record["rows_used"] = int(used.get(record["file"], 0))
@@ -107,18 +112,19 @@ def _figures(file: File, reading: Reading, returns: Returns) -> pd.DataFrame:
     # Few of the rows matter, so the others are set aside before any value is parsed.
     items = sheet.cells[list(map(header_key, top[header])).index("item")].str.strip()
     codes = {item: code for item in items.unique() if (code := _item_code(item))}
-    kept = Sheet(
-        sheet.name, sheet.title, sheet.cells[items.isin(codes) | (items.index == header)], sheet.exact, sheet.delimiter
-    )
+    kept = replace(sheet, cells=sheet.cells[items.isin(codes) | (items.index == header)])
     frame = read_table(kept, FIGURES, reading)
-    kept.notes.extend(sheet.notes)
     returns.record(kept, "institutions", len(items) - header)
     frame = frame.astype({name: "str" for name in FIGURES.names if name in frame and name != "Amount"})
+    frame = frame.assign(**{name: whole_codes(frame[name]) for name in ("Scenario", *DIMENSIONS) if name in frame})
     frame["Period"] = parse_dates(frame["Period"], reading, sheet.name, "Period")
-    return frame.assign(code=frame["Item"].map(codes), file=sheet.name)
+    return frame.assign(
+        code=frame["Item"].map({item: _item_code(item) for item in frame["Item"].unique()}), file=sheet.name
+    )
 
 
 def _item_code(item: str) -> str | None:
+    item = re.sub(r"[.,]0+$", "", item)  # as a spreadsheet may leave it
     if len(item) == 7 and item[2:] in {code for code, _ in ITEMS.values()}:
         return item[2:]
     return EARLY_ITEMS.get(item) or STRESS_ITEMS.get(item)
@@ -131,14 +137,14 @@ def _choose(periods: pd.Series, given: str | None, flag: str, reading: Reading) 
         raise InputError("The files hold no item that knockon reads", fix)
     fix = f"Give {flag} with one of: {listing((period[:7] for period in present), 12)}."
     if given is None and len(present) > 1:
-        raise InputError("The files hold several periods", fix)
+        raise InputError("The files hold several periods", fix, periods=present)
     period = present[0] if given is None else one_date(given, reading, flag)
     if period not in present:
         raise InputError(f"The files hold nothing for {given}", fix)
     return period
 
 
-def _select(figures: pd.DataFrame, name: str, returns: Returns) -> pd.DataFrame:
+def _select(figures: pd.DataFrame, name: str, reading: Reading, returns: Returns) -> pd.DataFrame:
     code, parts = ITEMS[name]
     rows = figures[(figures["code"] == code) & figures["Amount"].notna()]
     for dimension in DIMENSIONS:
@@ -146,10 +152,11 @@ def _select(figures: pd.DataFrame, name: str, returns: Returns) -> pd.DataFrame:
         rows = rows[rows[dimension] != "0" if by_sector else rows[dimension] == parts.get(dimension, "0")]
     again = rows.duplicated(["LEI_Code", "NACE_codes"])
     flag_rows(returns.problems, rows[again], "Item", lambda row: f"{row['LEI_Code']} has {name} twice", "Keep one row.")
-    if name not in ("capital", "net_income"):
-        flag_rows(
-            returns.problems, rows[rows["Amount"] < 0], "Amount", lambda row: f"{name} is negative", "Correct it."
-        )
+    negative = (rows["Amount"] < 0) & (name not in ("capital", "net_income"))
+    if selection_of(reading).skip_negative:
+        note_negatives(rows["Amount"][negative], rows[AT][negative], name, returns.remarks)
+        return rows[~again & ~negative]
+    flag_rows(returns.problems, rows[negative], "Amount", lambda row: f"{name} is negative", negative_fix(reading))
     return rows[~again]
 
 
@@ -214,7 +221,7 @@ def _shock(figures: pd.DataFrame, banks: pd.DataFrame, options: EbaOptions, read
         returns.notes.append(f"The files hold no {options.scenario} scenario, so there is no shock.")
         return
     horizon = _choose(path["Period"], options.horizon or path["Period"].max(), "--horizon", reading)
-    stressed = _select(path[path["Period"] == horizon], "capital", returns).set_index("LEI_Code")["Amount"]
+    stressed = _select(path[path["Period"] == horizon], "capital", reading, returns).set_index("LEI_Code")["Amount"]
     loss = (banks.set_index("id")["capital"] - stressed).dropna()
     returns.extras["shock"] = loss.rename_axis("id").reset_index(name="loss")
     returns.notes.append(

@@ -16,6 +16,8 @@ from knockon.model.parameters import Parameters, option
 MOST_BYTES = 1 << 30
 MOST_MEMBERS = 10_000
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".xlsx", ".xlsm", ".xls", ".ods")
+# A file with one of these endings is read where there is no table of the first kind: it is often a copy of one.
+OTHER_SUFFIXES = (".dta", ".xlsb", ".feather", ".arrow", ".json", ".graphml", ".gexf")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class Reading(Parameters):
 class File:
     name: str
     load: Callable[[], bytes]
+    guarded: bool = False  # knockon wrote it, and put an apostrophe before text that starts like a formula
+    checksum: str | None = None  # of the file as knockon wrote it
 
     @property
     def stem(self) -> str:

@@ -6,20 +6,29 @@ from pathlib import Path
 import pandas as pd
 
 from knockon.loaders.documents import load_document
-from knockon.loaders.files import TABLE_SUFFIXES, File, Reading, files_in
+from knockon.loaders.files import OTHER_SUFFIXES, TABLE_SUFFIXES, File, Reading
+from knockon.loaders.formats import NOT_READ
+from knockon.loaders.layouts import figure_keys, item_column
+from knockon.loaders.own_files import tables_in
+from knockon.loaders.periods import of_one_date, split_date, undated_key
 from knockon.loaders.returns import Returns
 from knockon.loaders.sheets import Sheet, frame_sheet, header_key, read_sheets
-from knockon.loaders.tables import header_keys, pick_sheet, read_table
+from knockon.loaders.tables import header_keys, pick_dated_sheet, read_table
 from knockon.model import schema
 from knockon.model.documents import Section
 from knockon.model.errors import NO_TABLE, InputError, Problems, listing, suggestion
 
-FACTS = ("date", "currency", "unit", "basis")
+FACTS = schema.FACTS
 _BY_TITLE = {header_key(table.name): table for table in schema.SYSTEM_TABLES} | {"banks": schema.INSTITUTIONS}
 _KNOWN = set().union(*map(header_keys, schema.SYSTEM_TABLES))
+_USUAL = (*TABLE_SUFFIXES, ".zip", "")
+_HOLD_SEVERAL = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".graphml", ".gexf")
+
+Found = list[tuple[schema.Table, Sheet]]
 
 
 def read_tables(path: Path | Mapping[str, pd.DataFrame], reading: Reading) -> Returns:
+    """The input tables at a path, or in frames by name."""
     returns = Returns()
     problems = returns.problems
     sheets = _frames(path) if isinstance(path, Mapping) else _sheets(path, reading, returns, problems)
@@ -30,6 +39,7 @@ def read_tables(path: Path | Mapping[str, pd.DataFrame], reading: Reading) -> Re
                 raise InputError(f"There are two {table.name} tables", "Keep one of them.", file=sheet.name)
             returns.tables[table.name] = read_table(sheet, table, reading, problems)
             returns.record(sheet, table.name, len(returns.tables[table.name]))
+            returns.facts = sheet.facts | returns.facts
         except InputError as error:
             problems.absorb(error)
             unreadable = True
@@ -38,50 +48,94 @@ def read_tables(path: Path | Mapping[str, pd.DataFrame], reading: Reading) -> Re
     if not sheets:
         fix = "Name the files institutions.csv and exposures.csv, or describe them with --map (--dry-run proposes one)."
         raise InputError(NO_TABLE, fix, file="the frames" if isinstance(path, Mapping) else path)
+    returns.settled = all(sheet.verbatim for _, sheet in sheets)
     return returns
 
 
-def _frames(frames: Mapping[str, pd.DataFrame]) -> list[tuple[schema.Table, Sheet]]:
+def _frames(frames: Mapping[str, pd.DataFrame]) -> Found:
     for name in frames:
         if header_key(name) not in _BY_TITLE:
             raise InputError(f"There is no table {name!r}", suggestion(name, (t.name for t in schema.SYSTEM_TABLES)))
     return [(_BY_TITLE[header_key(name)], frame_sheet(frame, name)) for name, frame in frames.items()]
 
 
-def _sheets(path: Path, reading: Reading, returns: Returns, problems: Problems) -> list[tuple[schema.Table, Sheet]]:
-    found, left_out = [], []
-    files = files_in(path)
-    named = any(header_key(file.stem) in _BY_TITLE for file in files)
+def _sheets(path: Path, reading: Reading, returns: Returns, problems: Problems) -> Found:
+    found: Found = []
+    left_out: list[str] = []
+    files = tables_in(path)
+    named = _named_files(files)
     for file in files:
-        table = _BY_TITLE.get(header_key(file.stem))
         try:
             if (file.stem, file.suffix) == ("system", ".toml"):
                 _read_facts(file, returns)
-            elif table and file.suffix in (*TABLE_SUFFIXES, ".zip", ""):
-                found.append((table, pick_sheet(read_sheets(file, reading, _KNOWN), table.name, file.name)))
-            elif len(files) == 1 or (not named and file.suffix in (".xlsx", ".xlsm")):
-                sheets = [sheet for sheet in read_sheets(file, reading, _KNOWN) if not sheet.cells.empty]
-                for sheet in sheets:
-                    table = _BY_TITLE.get(header_key(sheet.title)) or (guess_table(sheet) if len(sheets) == 1 else None)
-                    found += [(table, sheet)] if table else []
-                    left_out += [] if table else [sheet.name]
-            elif file.suffix in TABLE_SUFFIXES:
+            elif table := named.get(file.name):
+                sheets = read_sheets(file, reading, _KNOWN)
+                found.append((table, pick_dated_sheet(sheets, table.name, file.name, reading)))
+            elif len(files) == 1 or (not named and _may_hold_tables(file)):
+                found += _tables_of(file, reading, left_out)
+            elif file.suffix in (*TABLE_SUFFIXES, *OTHER_SUFFIXES, *NOT_READ) and file.name != "summary.json":
                 left_out.append(file.name)
+        except InputError as error:
+            problems.absorb(error)
+    chosen: Found = []
+    for table in dict.fromkeys(table for table, _ in found):
+        try:
+            chosen += [(table, sheet) for sheet in of_one_date([s for t, s in found if t is table], reading)]
         except InputError as error:
             problems.absorb(error)
     if left_out:
         returns.notes.append(f"Not input tables, so not read: {listing(left_out)}.")
+    return chosen
+
+
+def _may_hold_tables(file: File) -> bool:
+    """Whether it is a workbook or a network, or is named for a date alone, as 2024-12.csv is."""
+    return file.suffix in _HOLD_SEVERAL or (file.suffix in TABLE_SUFFIXES and not undated_key(file.stem))
+
+
+def _named_files(files: list[File]) -> dict[str, schema.Table]:
+    """The files that are named after a table. Beside exposures.csv, exposures.dta and exposures-2023.csv are copies."""
+    ranked: dict[str, dict[int, list[File]]] = {}
+    for file in files:
+        table = _BY_TITLE.get(undated_key(file.stem))
+        if table and file.suffix in (*_USUAL, *OTHER_SUFFIXES, *NOT_READ, ".mat"):
+            form = 0 if file.suffix in _USUAL else 2 if file.suffix in OTHER_SUFFIXES else 4
+            rank = form + (header_key(file.stem) not in _BY_TITLE)
+            ranked.setdefault(table.name, {}).setdefault(rank, []).append(file)
+    best = [file for by_rank in ranked.values() for file in by_rank[min(by_rank)]]
+    return {file.name: _BY_TITLE[undated_key(file.stem)] for file in best if file.suffix not in (".graphml", ".gexf")}
+
+
+def _tables_of(file: File, reading: Reading, left_out: list[str]) -> Found:
+    """The sheets that are named after a table. A lone sheet, or one named for a date alone, is known by its header."""
+    sheets = [sheet for sheet in read_sheets(file, reading, _KNOWN) if not sheet.cells.empty]
+    plain = {_BY_TITLE[key].name for sheet in sheets if (key := header_key(sheet.title)) in _BY_TITLE}
+    found = []
+    for sheet in sheets:
+        table = _BY_TITLE.get(header_key(sheet.title))
+        if table is None and (len(sheets) == 1 or split_date(sheet.title)[1]):
+            table = _BY_TITLE.get(undated_key(sheet.title)) or guess_table(sheet)
+            table = None if table and table.name in plain else table
+        if table:
+            found.append((table, sheet))
+        else:
+            left_out.append(sheet.name)
     return found
 
 
 def guess_table(sheet: Sheet) -> schema.Table | None:
     """What a lone file holds, by its header."""
-    rows = [{header_key(cell) for cell in cells} for cells in sheet.top().values()]
+    rows = []
+    for cells in sheet.top().values():
+        row = {header_key(cell) for cell in cells}
+        if any(undated_key(cell) == "" for cell in cells[:300] if cell) and row & header_keys(schema.EXPOSURES):
+            row.add("amount")  # a column of amounts for each date
+        rows.append(row | {undated_key(cell) for cell in cells[:300]})
     for table in (schema.EXPOSURES, *schema.SIDE_TABLES, schema.INSTITUTIONS):
         needed = [header_keys(schema.Table("", (column,))) for column in table.columns if column.required]
         if any(all(keys & row for keys in needed) for row in rows):
             return table
-    return None
+    return None if item_column(sheet, figure_keys(schema.INSTITUTIONS)) is None else schema.INSTITUTIONS
 
 
 def _read_facts(file: File, returns: Returns) -> None:

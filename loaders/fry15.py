@@ -6,8 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from knockon.loaders.files import Reading
+from knockon.loaders.periods import choose
 from knockon.loaders.returns import Returns
-from knockon.loaders.tables import AT, flag_rows, load_table
+from knockon.loaders.tables import AT, flag_rows, load_sheet, read_table
 from knockon.model.errors import InputError, listing
 from knockon.model.parameters import Parameters, option
 from knockon.model.schema import Column, Table
@@ -22,6 +23,7 @@ FILERS = Table(
         Column("date", "date", synonyms=("DT", "AsOfDate")),
         *(Column(block + item, "amount") for block in BLOCKS for item in ITEMS),
     ),
+    own_dates=True,
 )
 PARENTS = Table("parents", (Column("id", "id", True, ("ID_RSSD",)), Column("parent", "id", True)))
 
@@ -59,10 +61,17 @@ class Fry15Options(Parameters):
 def read_fry15(path: Path, options: Fry15Options, reading: Reading) -> Returns:
     """One FR Y-15 snapshot file, in USD thousands, with each foreign group counted once."""
     returns = Returns(facts={"currency": "USD", "unit": "thousands"})
-    filers = load_table(path, FILERS, reading, returns.notes)
+    sheet = load_sheet(path, FILERS, reading)
+    filers = read_table(sheet, FILERS, reading)
+    returns.hear(sheet)
     if "RISKM362" not in filers and "RISOM362" not in filers:
         raise InputError("There is no column RISKM362", "Give an FR Y-15 snapshot file.", file=path.name)
     filers = filers.reindex(columns=[*FILERS.names, AT]).astype({"ID_RSSD": "str", "name": "str"})
+    dates = list(filers["date"].dropna().unique())
+    if len(dates) > 1:
+        dates = [choose({date: date for date in dates}, reading, path.name, "in its column of dates")]
+        filers = filers[filers["date"] == dates[0]]
+    returns.facts |= {"date": dates[0]} if dates else {}
     filled = pd.DataFrame({block: filers[[block + item for item in ITEMS]].sum(axis=1) > 0 for block in BLOCKS})
     wrong = filers[filled.sum(axis=1) != 1]
     flag_rows(returns.problems, wrong, "RISKY832", lambda row: "It does not fill just one block", "Check the row.")
@@ -71,10 +80,6 @@ def read_fry15(path: Path, options: Fry15Options, reading: Reading) -> Returns:
     )
     for item, name in ITEMS.items():
         banks[name] = [filers[block + item][row] for row, block in banks["block"].items()]
-    dates = filers["date"].dropna().unique()
-    if len(dates) > 1:
-        raise InputError(f"It holds several dates ({listing(dates)})", "Import one at a time.", file=path.name)
-    returns.facts |= {"date": dates[0]} if len(dates) else {}
     kept = _once(banks, options, returns)
     returns.tables["institutions"] = kept.assign(sector=kept["block"].map(BLOCKS)).drop(columns="block")
     returns.files.append({"file": path.name, "table": "institutions", "rows_read": len(banks), "rows_used": len(kept)})

@@ -1,197 +1,176 @@
 """Any other return, described by a TOML map from its sheets, columns or cells to the input tables."""
 
-import json
-import re
-from difflib import get_close_matches
 from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from knockon.loaders.files import TABLE_SUFFIXES, Reading, files_in
-from knockon.loaders.folder import FACTS, guess_table
+from knockon.loaders import periods
+from knockon.loaders.files import Reading
+from knockon.loaders.folder import FACTS
+from knockon.loaders.map_entries import CONTEXT, entry_records
+from knockon.loaders.proposal import mappable_files, propose_map
 from knockon.loaders.returns import Returns
+from knockon.loaders.selection import negative_fix, selection_of
+from knockon.loaders.set_aside import error_ids, note_error_ids, without_negatives
 from knockon.loaders.sheets import Sheet, header_key, read_sheets
-from knockon.loaders.tables import AT, find_header, flag_rows, pick_sheet, read_table
+from knockon.loaders.tables import AT, flag_rows, pick_dated_sheet, roles_in
+from knockon.loaders.totals import Findings, total_rows
 from knockon.model import schema
 from knockon.model.documents import Section
 from knockon.model.errors import InputError, listing
 
-_ENTRY_KEYS = ("file", "sheet", "columns", "cells", "values", "where", "except", "scale", "currency_column", "blank")
+__all__ = ["propose_map", "read_mapped"]
+
+_ENTRY_KEYS = (
+    *("file", "sheet", "columns", "cells", "values", "where", "except", "scale", "currency_column", "blank"),
+    *("transpose", "fill_down"),
+)
+_SKIP_BLANK = "_skip blank"
 
 
 def read_mapped(path: Path, document: dict[str, Any], reading: Reading) -> Returns:
+    """The input tables that a map finds in the files at the path."""
     names = [table.name for table in schema.SYSTEM_TABLES]
     mapping = Section(document, "the map").allow((*FACTS, "notes", "rates", *names))
     returns = Returns(facts={name: mapping.text(name) for name in FACTS if name in mapping})
     returns.assumptions += mapping.texts("notes")
     for table in schema.SYSTEM_TABLES:
-        for entry in mapping.sections(table.name):
-            entry.allow(_ENTRY_KEYS)
-            for sheet in _sheets(path, entry, table, reading):
-                returns.add(table.name, _records(sheet, table, entry, mapping, reading, returns))
+        try:
+            _read_table(path, table, mapping, reading, returns)
+        except InputError as error:
+            if not error.periods:
+                raise
+            returns.problems.absorb(error)  # the other tables may hold further dates
+    if any(problem.periods for problem in returns.problems.found):
+        returns.problems.raise_any()
     if not returns.tables:
         raise InputError("It describes no table", "Add [institutions] or [exposures].", file="the map")
     return returns
 
 
+def _read_table(path: Path, table: schema.Table, mapping: Section, reading: Reading, returns: Returns) -> None:
+    entries = []
+    for entry in mapping.sections(table.name):
+        entry.allow(_ENTRY_KEYS)
+        given = {*entry.section("cells" if "cells" in entry else "columns").values, *entry.section("values").values}
+        if absent := [column.name for column in table.columns if column.required and column.name not in given]:
+            raise entry.error("columns", f"does not give {absent[0]}", "Map a column to it, or set it in values.")
+        skip_blank = entry.text("blank", "refuse") == "skip"
+        parts = []
+        for sheet in _sheets(path, entry, table, reading):
+            records, read = entry_records(sheet, table, entry, mapping, reading, returns)
+            parts.append((sheet, records.assign(**{_SKIP_BLANK: float(skip_blank)}), read))
+        entries.append(_of_one_date(parts, reading))
+    if not entries:
+        return
+    if table is not schema.INSTITUTIONS:
+        # Every entry adds its rows to the others', so all must be of one date, and each has its own totals.
+        entries = [[part] for part in _of_one_date([part for parts in entries for part in parts], reading)]
+    frames = [pd.concat([records for _, records, _ in parts], ignore_index=True) for parts in entries]
+    if table is schema.INSTITUTIONS:
+        joined = _checked(_side_by_side(frames, returns), table, reading, returns)
+        used = None
+    else:
+        frames = [_checked(frame, table, reading, returns) for frame in frames]
+        joined = pd.concat(frames, ignore_index=True)
+        used = iter(map(len, frames))
+    returns.add(table.name, joined)
+    for sheet, records, read in (part for parts in entries for part in parts):
+        count = next(used) if used else int(records["id"].astype("str").isin(joined["id"]).sum())
+        sheet.remarks.unused_rows = 0  # `read` counts them already
+        returns.record(sheet, table.name, read, count)
+
+
+Part = tuple[Sheet, pd.DataFrame, int]  # a sheet, its records, and the number of rows read
+
+
+def _of_one_date(parts: list[Part], reading: Reading) -> list[Part]:
+    """Sheets that each state one date are one table of several."""
+    dates = [sheet.remarks.dates[-1][1] if sheet.remarks.dates else None for sheet, *_ in parts]
+    present = {date: date for date in dates if date}
+    if len(present) < 2:
+        return parts
+    files = listing(dict.fromkeys(sheet.name for sheet, *_ in parts), 3)
+    period = periods.choose(present, reading, files, "in the rows that the map takes")
+    return [part for part, date in zip(parts, dates, strict=True) if date in (period, None)]
+
+
 def _sheets(path: Path, entry: Section, table: schema.Table, reading: Reading) -> list[Sheet]:
     pattern = entry.text("file", "*")
-    files = [file for file in files_in(path) if file.suffix in TABLE_SUFFIXES]
+    files = mappable_files(path, pattern)
     chosen = [file for file in files if fnmatch(PurePosixPath(file.name).name.lower(), pattern.lower())]
+    chosen = chosen or [file for file in files if PurePosixPath(file.name).name == pattern]
     if not chosen or ("file" not in entry and len(chosen) > 1):
         raise entry.error("file", f"is {pattern!r}", f"Name one of: {listing(file.name for file in files)}.")
     known = {
         header_key(name) for key in entry.section("columns").values for name in entry.section("columns").texts(key)
     }
-    only = [header_key(entry.text("sheet"))] if "sheet" in entry else []
+    title = entry.text("sheet", table.name)
     sheets = []
     for file in chosen:
-        if not (found := read_sheets(file, reading, known, only)):
-            raise entry.error("sheet", f"is {entry.text('sheet')!r}, which {file.name} lacks", "Correct the name.")
-        sheets.append(pick_sheet(found, entry.text("sheet", table.name), file.name))
-    return sheets
+        found = read_sheets(file, reading, known, [header_key(title)] if "sheet" in entry else [])
+        if not found:  # it may have such a sheet for each date
+            found = [
+                sheet for sheet in read_sheets(file, reading) if periods.undated_key(sheet.title) == header_key(title)
+            ]
+        if not found:
+            raise entry.error("sheet", f"is {title!r}, which {file.name} lacks", "Correct the name.")
+        sheets.append(pick_dated_sheet(found, title, file.name, reading))
+    # In bank-2001.xlsx, a template of one bank, the number is more likely a code than a year.
+    codes = "cells" in entry and all(periods.is_year(periods.date_in_name(sheet) or "") for sheet in sheets)
+    return sheets if codes and not selection_of(reading).period else periods.of_one_date(sheets, reading)
 
 
-def _records(
-    sheet: Sheet, table: schema.Table, entry: Section, mapping: Section, reading: Reading, returns: Returns
-) -> pd.DataFrame:
-    by_cell = "cells" in entry
-    wanted = entry.section("cells" if by_cell else "columns")
-    sources = {name: wanted.texts(name) for name in wanted.values}
-    currency = entry.text("currency_column", "")
-    original = sheet
-    if by_cell:
-        sheet = _cells_as_row(
-            sheet, [cell for cells in sources.values() for cell in cells] + entry.texts("currency_column"), entry
-        )
-    columns = {currency: schema.Column(currency, "id", True)} if currency else {}
-    for name, headers in sources.items():
-        target = table.column(name) or schema.Column(name, "text")
-        if len(headers) != 1 and not target.money:
-            raise wanted.error(name, "names several columns", "Only amounts can be added up.")
-        # Signs are checked after the parts are added up, since one of them may be a deduction.
-        columns |= {
-            h: schema.Column(h, "signed" if target.money else target.kind, choices=target.choices) for h in headers
-        }
-    filters = [name for key in ("where", "except") for name in entry.section(key).values]
-    raw = schema.Table(
-        table.name, (*columns.values(), *(schema.Column(n, "text") for n in filters if n not in columns))
-    )
-    sheet, read = _filtered(sheet, raw, entry)
-    frame = read_table(sheet, raw, reading, returns.problems)
-    factor = entry.number("scale", 1.0) * (_rates(frame, currency, mapping, returns) if currency else 1.0)
-    records = pd.DataFrame({AT: original.name if by_cell else frame[AT]}, index=frame.index)
-    for name, headers in sources.items():
-        column = table.column(name)
-        if column and column.money:
-            records[name] = frame[headers].sum(axis=1, min_count=1) * factor
-        else:
-            records[name] = (
-                frame[headers[0]]
-                if column and (column.numeric or column.kind == "flag")
-                else frame[headers[0]].astype("str")
-            )
-    if by_cell:
-        records[AT] += ", cells " + " ".join(cell for cells in sources.values() for cell in cells)
-    records = _checked(records.assign(**entry.section("values").values), table, entry, returns)
-    returns.record(sheet, table.name, read, len(records))
-    return records
+def _side_by_side(frames: list[pd.DataFrame], returns: Returns) -> pd.DataFrame:
+    """Entries that give the same institutions other columns, as those of a long table do, make one row of each."""
+    if len(frames) == 1:
+        return frames[0].astype({"id": "str"})
+    # An id that one entry has twice stays twice, to be found out later.
+    keyed = [frame.assign(id=frame["id"].astype("str")) for frame in frames]
+    keyed = [frame.assign(_nth=frame.groupby("id", dropna=False).cumcount()) for frame in keyed]
+    rows = pd.concat(keyed, ignore_index=True)
+    by_id = rows.groupby(["id", "_nth"], sort=False, dropna=False)
+    for name in (name for name in rows if name not in ("id", "_nth", AT, _SKIP_BLANK) and not name.startswith(CONTEXT)):
+        first = by_id[name].transform("first")
+        differs = rows[name].notna() & (rows[name] != first).fillna(False)
+        where = rows[AT].where(rows[name].notna()).groupby(by_id.ngroup()).transform("first")
+        clashes = rows.assign(_here=rows[name], _other=first, _where=where)[differs]
+        fix = "Filter the entries of the map, so that only one gives it."
+        flag_rows(returns.problems, clashes, name, _clash, fix)
+    merged = by_id.first().reset_index().drop(columns="_nth")
+    sources = by_id[AT].agg(lambda places: "; ".join(dict.fromkeys(places))).to_numpy()
+    return merged if "source" in merged else merged.assign(source=pd.Series(sources, dtype="str"))
 
 
-def _filtered(sheet: Sheet, raw: schema.Table, entry: Section) -> tuple[Sheet, int]:
-    """Keep the mapped columns, and the rows that pass the filters."""
-    row, headers = find_header(sheet, raw)
-    positions = {header_key(header): position for position, header in reversed(headers.items())}
-    positions |= {header: position for position, header in reversed(headers.items())}
-    found = {name: positions.get(name, positions.get(header_key(name))) for name in raw.names}
-    if absent := [name for name, position in found.items() if position is None]:
-        fix = f"Correct the map. The header has: {listing(filter(None, headers.values()), 40)}."
-        raise InputError(f"There is no column {listing(absent)}", fix, file=sheet.name, row=row)
-    body = sheet.cells.loc[row + 1 :]
-    keep = pd.Series(True, body.index)
-    for key, passes in (("where", True), ("except", False)):
-        for name in entry.section(key).values:
-            keep &= body[found[name]].str.strip().isin(entry.section(key).texts(name)) == passes
-    rows = [row, *body.index[keep]]
-    unmapped = [position for position, header in headers.items() if header and position not in found.values()]
-
-    def cut(frame: pd.DataFrame) -> pd.DataFrame:
-        frame = frame.loc[rows].drop(columns=unmapped)
-        return frame.set_axis(range(frame.shape[1]), axis=1)
-
-    exact = None if sheet.exact is None else cut(sheet.exact)
-    return Sheet(sheet.name, sheet.title, cut(sheet.cells), exact, sheet.delimiter, sheet.notes), len(body)
+def _clash(row: pd.Series) -> str:
+    return f"{row['id']!r} appears twice, with {row['_here']} here and {row['_other']} in {row['_where']}"
 
 
-def _cells_as_row(sheet: Sheet, cells: list[str], entry: Section) -> Sheet:
-    """A template holds one record, in cells such as C12."""
-    from openpyxl.utils.cell import coordinate_to_tuple
-
-    text, exact = {}, {}
-    for cell in cells:
-        if not re.fullmatch(r"[A-Za-z]{1,3}[1-9]\d*", cell):
-            raise entry.error("cells", f"names {cell!r}", "Give a cell such as C12.")
-        row, column = coordinate_to_tuple(cell)
-        inside = row in sheet.cells.index and column - 1 in sheet.cells.columns
-        text[cell] = sheet.cells.loc[row, column - 1] if inside else ""
-        exact[cell] = bool(inside and sheet.exact is not None and sheet.exact.loc[row, column - 1])
-    grid = pd.DataFrame([list(text), list(text.values())], index=[1, 2], dtype="str")
-    return Sheet(sheet.name, sheet.title, grid, pd.DataFrame([list(exact.values())] * 2, [1, 2]), sheet.delimiter)
-
-
-def _rates(frame: pd.DataFrame, column: str, mapping: Section, returns: Returns) -> pd.Series:
-    table = mapping.section("rates")
-    rates = {mapping.text("currency"): 1.0} | {name: table.number(name, low=0) for name in table.values}
-    found = frame[column].astype("str").map(rates).astype(float)
-    flag_rows(
-        returns.problems, frame[found.isna()], column, lambda row: f"{row[column]} has no rate", "Add it to [rates]."
-    )
-    note = f"Converted to {mapping.text('currency')} at {listing(f'{k} = {v}' for k, v in table.values.items())}."
-    returns.assumptions += [note] if table.values and note not in returns.assumptions else []
-    return found
-
-
-def _checked(records: pd.DataFrame, table: schema.Table, entry: Section, returns: Returns) -> pd.DataFrame:
-    for column in table.columns:
-        if column.name not in records:
-            if column.required:
-                raise entry.error("columns", f"does not give {column.name}", "Map a column to it, or set it in values.")
-            continue
-        blank = records[column.name].isna()
-        if column.required and column.money and entry.text("blank", "refuse") == "skip" and blank.any():
-            returns.notes.append(f"Left out {int(blank.sum()):,} rows of {table.name} whose amount is blank.")
-            records = records[~blank]
+def _checked(records: pd.DataFrame, table: schema.Table, reading: Reading, returns: Returns) -> pd.DataFrame:
+    selection = selection_of(reading)
+    columns = [column for name in records if (column := table.column(name))]
+    roles = roles_in(records, columns)
+    # A filter takes rows from under their total, so one that is off is no error here.
+    records = records[~total_rows(records, roles, Findings(selection, returns.notes, returns.remarks))]
+    errors = error_ids(records, roles.keys, selection.keep)
+    records = records[~note_error_ids(records, errors, roles.figures, returns.remarks)]
+    for column in columns:
+        blank = records[column.name].isna().to_numpy()
+        skipped = blank & (records[_SKIP_BLANK].to_numpy() > 0) & column.required & column.money
+        if skipped.any():
+            returns.notes.append(f"Left out {np.count_nonzero(skipped):,} rows of {table.name} whose amount is blank.")
+            records = records[~skipped]
         elif column.required:
             fix = 'Fill it in, or filter the row out. blank = "skip" leaves out blank amounts.'
+            if not column.money:
+                fix = 'Fill it in, or filter the row out. fill_down = ["HEADER"] fills the blanks of merged cells.'
             flag_rows(returns.problems, records[blank], column.name, lambda row: "The value is missing", fix)
-        if column.kind == "amount":
-            negative = records[pd.to_numeric(records[column.name], errors="coerce") < 0]
-            flag_rows(returns.problems, negative, column.name, lambda row: "It is negative", "Give zero or more.")
-    return records
-
-
-def propose_map(path: Path, reading: Reading) -> str:
-    """A map to start from. Near matches are offered as comments, since a guess must not become a figure."""
-    lines = ["# A proposed map. Check each line, then import with --map.", '# date = "2025-06-30"']
-    lines += ['# currency = "EUR"', '# unit = "millions"']
-    for file in (file for file in files_in(path) if file.suffix in TABLE_SUFFIXES):
-        sheets = [sheet for sheet in read_sheets(file, reading) if not sheet.cells.empty]
-        for sheet in sheets:
-            table = guess_table(sheet) or schema.INSTITUTIONS
-            headers = [header for header in find_header(sheet, table)[1].values() if header]
-            lines += ["", f"[[{table.name}]]", f"file = {json.dumps(PurePosixPath(file.name).name)}"]
-            lines += [f"sheet = {json.dumps(sheet.title)}"] if len(sheets) > 1 else []
-            lines += ["# scale = 1", f"# Its columns: {', '.join(headers)}", f"[{table.name}.columns]"]
-            lines += [_proposal(column, headers) for column in table.columns if column.name not in ("source", "origin")]
-    return "\n".join(lines) + "\n"
-
-
-def _proposal(column: schema.Column, headers: list[str]) -> str:
-    keys = {header_key(header): header for header in headers}
-    names = [header_key(name) for name in (column.name, *column.synonyms)]
-    if match := next((keys[name] for name in names if name in keys), None):
-        return f"{column.name} = {json.dumps(match)}"
-    near = [found for name in names for found in get_close_matches(name, keys, 1, 0.75)]
-    return f"# {column.name} = {json.dumps(keys[near[0]] if near else '')}{'  # required' if column.required else ''}"
+        if column.kind == "amount" and selection.skip_negative:
+            records = without_negatives(records, column.name, column.required, returns.remarks)
+        elif column.kind == "amount":
+            negative = records[records[column.name] < 0]
+            flag_rows(returns.problems, negative, column.name, lambda row: "It is negative", negative_fix(reading))
+    return records.drop(columns=[name for name in records if name.startswith((CONTEXT, _SKIP_BLANK))])

@@ -1,23 +1,39 @@
-"""A labelled square matrix of exposures."""
+"""A square matrix of exposures."""
 
-import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from knockon.loaders.files import Reading, file_at
+from knockon.loaders import labels, panels
+from knockon.loaders.body import check_stray_cells, data_rows
+from knockon.loaders.files import Reading
+from knockon.loaders.headers import Header, locate_header
+from knockon.loaders.labels import Naming
+from knockon.loaders.matrix_labels import LABEL, Roster, as_in_r, with_labels
+from knockon.loaders.own_files import table_at
+from knockon.loaders.periods import is_date
+from knockon.loaders.places import AT, flag_rows, place
+from knockon.loaders.records import Cells
+from knockon.loaders.remarks import HeaderUse
 from knockon.loaders.returns import Returns
-from knockon.loaders.sheets import Sheet, read_sheets
-from knockon.loaders.tables import AT, TOTAL, find_header, flag_rows, pick_sheet, read_table
-from knockon.loaders.values import in_total, parse_numbers
-from knockon.model.errors import InputError, counted, listing
+from knockon.loaders.selection import negative_fix, selection_of
+from knockon.loaders.set_aside import note_negatives
+from knockon.loaders.sheets import Sheet, read_sheets, spaced_sheet
+from knockon.loaders.sum_search import allowance, rounding_step
+from knockon.loaders.sums import Sum, find_sums
+from knockon.loaders.tables import pick_dated_sheet
+from knockon.loaders.totals import Findings
+from knockon.loaders.values import is_figure
+from knockon.model.arrays import Flags
+from knockon.model.errors import SHOWN_PROBLEMS, InputError, Problems, counted, listing
 from knockon.model.parameters import Parameters, option
 from knockon.model.schema import Column, Table
 from knockon.model.system import System
 
-LABEL = "row label"
+__all__ = ["LABEL", "MATRIX", "MatrixOptions", "check_orientation", "read_matrix"]
+
 MATRIX = Table("matrix", (Column(LABEL, "id", True),), wide=True)
 
 
@@ -28,57 +44,185 @@ class MatrixOptions(Parameters):
     sheet: str = option("matrix", "The sheet to read, in a workbook with several.")
 
 
-def read_matrix(path: Path, options: MatrixOptions, reading: Reading) -> Returns:
-    """A square matrix with ids down the first column and along the header. A blank cell is no exposure."""
+def read_matrix(path: Path, options: MatrixOptions, reading: Reading, roster: Roster | None = None) -> Returns:
+    """A square matrix with ids down the first column and along the header, or else in a table given --with."""
+    returns = Returns()
+    sheet = with_labels(_sheet(path, options, reading), roster)
     if options.rows is None:
         raise InputError("The matrix's orientation is not stated", "Give --rows lenders or --rows borrowers.")
-    returns = Returns()
-    sheet = pick_sheet(read_sheets(file_at(path), reading), options.sheet, path.name)
-    header_row, headers = find_header(sheet, MATRIX)
-    corner = int((sheet.cells.loc[header_row + 1 :] != "").any().idxmax())
-    sheet.cells.loc[header_row, corner] = LABEL
-    frame = read_table(sheet, MATRIX, reading).astype({LABEL: "str"})
-    returns.record(sheet, "exposures", len(frame))
-    margins = [name for name in frame if re.fullmatch(TOTAL, name)]
-    cells = frame.drop(columns=[LABEL, AT, *margins])
-    repeated = frame[frame[LABEL].duplicated()]
-    flag_rows(returns.problems, repeated, LABEL, lambda row: f"{row[LABEL]!r} appears twice", "Keep one row.")
-    if odd := sorted(set(frame[LABEL]) ^ set(cells.columns)):
-        cause = f"The matrix is not square: {listing(odd)} labels only a row or only a column"
-        returns.problems.add(cause, "Give each institution both.", file=sheet.name)
-    for name in cells.columns[(cells < 0).any()]:
-        flag_rows(returns.problems, frame[cells[name] < 0], name, lambda row: "It is negative", "Give zero or more.")
-    for name in margins:
-        adds_up = [np.isnan(total) or in_total(cells.loc[row], total) for row, total in frame[name].items()]
-        wrong = frame[~np.array(adds_up)]
-        flag_rows(returns.problems, wrong, name, lambda row: "The row does not add up to its total", "Correct it.")
-    _check_column_totals(sheet, header_row, headers, corner, cells, reading, returns)
-    row, column = np.nonzero(cells.to_numpy() > 0)
-    ends = [frame[LABEL].to_numpy()[row], cells.columns.to_numpy()[column]]
+    cells, at = _figures(sheet, reading)
+    cells, at = _without_margins(cells, at, sheet, reading, returns.problems)
+    _check_labels(cells, at, sheet, returns.problems)
+    _check_signs(cells, at, sheet, reading, returns.problems)
+    returns.record(sheet, "exposures", len(cells))
+    row, column = np.nonzero(cells.to_numpy() > 0)  # a blank cell is no exposure
+    ends = [cells.index.to_numpy()[row], cells.columns.to_numpy()[column]]
     lender, borrower = ends if options.rows == "lenders" else ends[::-1]
-    amount, at = cells.to_numpy()[row, column], frame[AT].to_numpy()[row]
-    exposures = pd.DataFrame({"lender": lender, "borrower": borrower, "amount": amount, AT: at})
+    amount = cells.to_numpy()[row, column]
+    exposures = pd.DataFrame({"lender": lender, "borrower": borrower, "amount": amount, AT: at[row]})
     returns.tables["exposures"] = exposures.assign(layer=options.layer) if options.layer else exposures
-    returns.tables["institutions"] = frame[[LABEL, AT]].rename(columns={LABEL: "id"}).drop_duplicates("id")
+    returns.tables["institutions"] = pd.DataFrame({"id": cells.index, AT: at}).drop_duplicates("id")
     return returns
 
 
-def _check_column_totals(
-    sheet: Sheet,
-    header_row: int,
-    headers: dict[int, str],
-    corner: int,
-    cells: pd.DataFrame,
-    reading: Reading,
-    returns: Returns,
+def _sheet(path: Path, options: MatrixOptions, reading: Reading) -> Sheet:
+    file = table_at(path)
+    try:
+        sheet = pick_dated_sheet(read_sheets(file, reading), options.sheet, path.name, reading)
+    except InputError as error:
+        if error.problems[0].cause.startswith("It has several sheets"):
+            raise InputError(error.problems[0].cause, "Choose one with --sheet.", file=path.name) from error
+        raise
+    one_column = sheet.delimiter is not None and sheet.cells.shape[1] == 1 and file.suffix != ".zip"
+    return spaced_sheet(file, reading) if one_column else sheet
+
+
+def _figures(sheet: Sheet, reading: Reading) -> tuple[pd.DataFrame, np.ndarray]:
+    """The cells of one date by their labels, and each row's place."""
+    header = locate_header(sheet, (), wide=True)
+    # Groups may stand above the ids.
+    names = {position: tiers[-1] if tiers else "" for position, tiers in header.tiers.items()}
+    header = replace(header, names=names)
+    body = panels.under_one_heading(sheet, header, sheet.cells.loc[header.row + 1 :], reading)
+    body = data_rows(sheet, header, body, needs_more=False)
+    if body.empty:
+        raise InputError("It has no rows under its header", "Give a square matrix.", file=sheet.name)
+    corner, beside = _label_columns(header, body)
+    figures = (
+        [position for position in body if position > max(corner, *beside, -1)]
+        if beside
+        else list(body.loc[:, corner + 1 :])
+    )
+    body = panels.of_one_date(sheet, header, body, panels.Records([corner], [corner, *figures], False), reading)
+    sheet.remarks.headers += [HeaderUse(sheet.name, names[at], None, "not used") for at in beside if names[at]]
+    problems = Problems()
+    check_stray_cells(sheet, body[figures], header, problems)
+    figures = [position for position in figures if names[position]]
+    parser = Cells(sheet, body, names | {corner: LABEL}, reading)
+    values = parser.parse({corner: MATRIX.columns[0], **{at: Column(names[at], "signed") for at in figures}})
+    parser.report(body.index, problems)
+    problems.raise_any()
+    down = pd.Index(values.pop(corner).astype("str").fillna(""))
+    across = pd.Index(labels.whole_codes(pd.Series([names[position] for position in figures], dtype="str")))
+    # R turns "Alder Bank" into Alder.Bank, and 12 into X12, in a header.
+    spelt = {as_in_r(label): label for label in down.difference(across)}
+    if len(spelt) == len(down.difference(across)):
+        across = across.map(lambda label: label if label in down or " " in label else spelt.get(as_in_r(label), label))
+    cells = pd.DataFrame(values, body.index).set_axis(down).set_axis(across, axis=1)
+    return cells, sheet.places(body.index).to_numpy()
+
+
+def _label_columns(header: Header, body: pd.DataFrame) -> tuple[int, list[int]]:
+    """The position of the rows' ids, and those of any dates, names or groups that stand before the figures."""
+    leading = [position for position in body.columns[:8] if (body[position] != "").any()][:4]
+    ids = {as_in_r(name) for name in header.names.values() if name}
+    shared = {at: len(set(map(as_in_r, body[at].unique()[:200])) & ids) for at in leading}
+    in_rows = set(map(as_in_r, body[leading[0]].unique()))
+    candidates = [at for at in leading if at == leading[0] or as_in_r(header.names[at]) not in in_rows]
+    corner = max(candidates, key=lambda position: shared[position])
+    beside = [position for position in leading if position < corner]
+    down = set(map(as_in_r, body[corner].unique()))
+    for position in (position for position in leading if position > corner):
+        written = [cell for cell in body[position].head(50) if cell]
+        is_text = not any(map(is_figure, written)) or all(map(is_date, written))
+        if as_in_r(header.names[position]) in down or not is_text or labels.naming_of(header.names[position]):
+            break
+        beside.append(position)
+    return corner, beside
+
+
+def _without_margins(
+    cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, reading: Reading, problems: Problems
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Leave out the rows and columns that are sums of others."""
+    findings = Findings(selection_of(reading), sheet.notes, sheet.remarks)
+    rows, columns = cells.index, cells.columns
+    sides = (
+        (cells, columns, list(at)),
+        (cells.T, rows, [f"{sheet.name}, column {label}" for label in columns]),
+    )
+    searches = [_search(lines, other, findings) for lines, other, _ in sides]
+    sure = [set(lines.index[certain]) for (lines, *_), (_, certain, _) in zip(sides, searches, strict=True)]
+    dropped = []
+    for side, ((lines, other, places), (found, certain, called)) in enumerate(zip(sides, searches, strict=True)):
+        names = lines.index.tolist()
+        fits = lines.index.isin([names[row] for row in found])
+        # A label that is a sum of rows and also of columns is no coincidence. One that lends as a bank does is none.
+        fits_too = lines.index.isin([other[row] for row in searches[1 - side][0]])
+        idle_there = ~lines.index.isin(other[lines.notna().any() & (lines.fillna(0) != 0).any()])
+        drop = (fits & ~lines.index.isin(other)) | (fits & fits_too & lines.index.isin(sure[0] | sure[1]))
+        drop |= (certain & idle_there) | called | lines.index.isin(findings.selection.leave_out) & fits
+        shown = np.flatnonzero(drop)
+        findings.left_out([names[row] for row in shown], [places[row] for row in shown], bool(called[drop].all()))
+        findings.judge(found, names, places, drop)
+        sheet.remarks.sums |= {names[row]: places[row] for row in shown}
+        dropped.append(drop)
+    gone = {*rows[dropped[0]], *columns[dropped[1]]} - {""}
+    drop_rows, drop_columns = dropped[0] | rows.isin(gone), dropped[1] | columns.isin(gone)
+    off_rows, off_columns = (called & ~certain for _, certain, called in searches)
+    off_rows &= ~rows.isin(findings.selection.leave_out)
+    off_columns &= ~columns.isin(findings.selection.leave_out)
+    _check_margins(cells, at, (drop_rows, drop_columns), (off_rows, off_columns), problems)
+    return cells.loc[~drop_rows, ~drop_columns], at[~drop_rows]
+
+
+def _search(lines: pd.DataFrame, other: pd.Index, findings: Findings) -> tuple[dict[int, Sum], Flags, Flags]:
+    """The sums among the lines, with flags for those that are certain and for those that are called a total."""
+    kept = lines.index.isin(findings.selection.keep)
+    naming = labels.namings(lines.index.to_series())
+    naming[~lines.index.isin(other) & (naming < Naming.SUBTOTAL)] = Naming.SUBTOTAL  # a margin, whatever it is called
+    naming[kept] = Naming.PLAIN
+    values = lines.to_numpy(float, copy=True)
+    values[naming < Naming.SUBTOTAL] = np.nan_to_num(values[naming < Naming.SUBTOTAL])
+    values[lines.index.to_numpy()[:, np.newaxis] == other.to_numpy()] = np.nan  # a sum's own cell is often left out
+    found = find_sums(values, naming, blank_is_zero=True, members=kept)
+    certain = np.isin(np.arange(len(lines)), [row for row, total in found.items() if total.certain])
+    return found, certain, naming == Naming.TOTAL
+
+
+def _check_margins(
+    cells: pd.DataFrame, at: np.ndarray, dropped: tuple[Flags, Flags], off: tuple[Flags, Flags], problems: Problems
 ) -> None:
-    body = sheet.cells.loc[header_row + 1 :]
-    text = {position: body[position] for position, name in headers.items() if name in cells}
-    for row in body.index[body[corner].str.strip().str.fullmatch(TOTAL)]:
-        for position, values in parse_numbers(sheet, text, headers, reading).items():
-            if np.isfinite(values[row]) and not in_total(cells[headers[position]], values[row]):
-                cause = "The column does not add up to its total"
-                returns.problems.add(cause, "Correct it.", file=sheet.name, row=row, column=headers[position])
+    """Point to the very cells in which a total differs from all the other rows, or columns."""
+    values = cells.to_numpy()
+    step = rounding_step(values.ravel())
+    for axis, line in ((1, "row"), (0, "column")):
+        lines = values if axis == 0 else values.T
+        parts = np.nan_to_num(lines[~dropped[axis]])
+        for total in np.flatnonzero(off[axis]):
+            miss = np.abs(lines[total] - parts.sum(axis=0))
+            wrong = (miss > allowance(lines[total], np.count_nonzero(parts, axis=0), step)) & ~dropped[1 - axis]
+            for other in np.flatnonzero(wrong)[:SHOWN_PROBLEMS]:
+                row, column = (total, other) if axis == 0 else (other, total)
+                fix = f"Correct it, or import with --leave-out {(cells.index, cells.columns)[axis][total]!r}."
+                where = {**place(at[row]), "column": cells.columns[column]}
+                problems.add(f"The {line} does not add up to its total", fix, **where)
+
+
+def _check_labels(cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, problems: Problems) -> None:
+    rows = pd.DataFrame({LABEL: cells.index, AT: at})
+    flag_rows(problems, rows[cells.index == ""], LABEL, lambda row: "The value is missing", "Fill it in.")
+    repeated = rows[cells.index.duplicated() & (cells.index != "")]
+    flag_rows(problems, repeated, LABEL, lambda row: f"{row[LABEL]!r} appears twice", "Keep one row.")
+    for label in cells.columns[cells.columns.duplicated()].unique():
+        problems.add(f"{label!r} heads two columns", "Keep one.", file=sheet.name)
+    fix = "Mend the formula that gives it."
+    flag_rows(
+        problems, rows[labels.errors(rows[LABEL])], LABEL, lambda row: f"{row[LABEL]} is an error, not an id", fix
+    )
+    if odd := sorted(set(cells.index) ^ set(cells.columns) - {""}):
+        cause = f"The matrix is not square: {listing(odd)} labels only a row or only a column"
+        problems.add(cause, "Give each institution both.", file=sheet.name)
+
+
+def _check_signs(cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, reading: Reading, problems: Problems) -> None:
+    row, column = np.nonzero(cells.to_numpy() < 0)
+    if selection_of(reading).skip_negative:
+        note_negatives(pd.Series(cells.to_numpy()[row, column]), pd.Series(at[row]), "amount", sheet.remarks)
+        return
+    for position in np.unique(column):
+        negative = pd.DataFrame({AT: at[row[column == position]]})
+        flag_rows(problems, negative, cells.columns[position], lambda _: "It is negative", negative_fix(reading))
 
 
 def check_orientation(system: System, options: MatrixOptions) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from knockon.loaders.joins import JOIN_CHECK
+from knockon.loaders.remarks import HeaderUse, LeftOut, warnings_of
 from knockon.loaders.returns import Returns
 from knockon.loaders.values import looks_like_lei, valid_lei
 from knockon.model import schema
@@ -26,10 +28,11 @@ def reconcile(system: System, returns: Returns, previous: System | None = None) 
     """Rows read, totals, and everything that looks wrong but does not stop an import."""
     found = [*_against_totals(system), *_both_sides(system), *_duplicates(system), *_balance_sheets(system)]
     found += [*_units(system), *_identifiers(system), *(_jumps(system, previous) if previous else ())]
-    checks = pd.DataFrame(found, columns=["check", "id", "detail", "source"])
+    doubts = list(dict.fromkeys(returns.remarks.doubts))
+    checks = pd.DataFrame([*doubts, *found], columns=["check", "id", "detail", "source"])
     warnings = [
         f"Check '{check}': {listing(rows['id'].unique(), 4)}. An import's checks table has the details."
-        for check, rows in checks.groupby("check", sort=False)
+        for check, rows in checks[len(doubts) :].groupby("check", sort=False)
     ]
     summary = {
         "institutions": system.size,
@@ -41,8 +44,36 @@ def reconcile(system: System, returns: Returns, previous: System | None = None) 
         "currency": system.currency,
         "unit": system.unit,
     }
-    tables = {"files": pd.DataFrame(returns.files), "totals": totals(system), "checks": checks, **returns.extras}
-    return Result("import", summary=summary, tables=tables, notes=(*system.caveats(), *returns.notes, *warnings))
+    columns = _columns(returns.remarks.headers)
+    tables = {
+        "files": _files(returns, columns),
+        "totals": totals(system),
+        "checks": checks,
+        "columns": columns,
+        "left_out": pd.DataFrame(returns.remarks.left_out, columns=LeftOut._fields),
+        **returns.extras,
+    }
+    notes = (*warnings_of(doubts), *system.caveats(), *dict.fromkeys(returns.notes), *warnings)
+    findings = tuple(doubt.detail.partition(". It has ")[0] + "." for doubt in doubts if doubt.check == JOIN_CHECK)
+    return Result("import", summary=summary, tables=tables, notes=notes, findings=findings)
+
+
+def _columns(headers: list[HeaderUse]) -> pd.DataFrame:
+    """What became of each header, first those that changed their name. A map's entries may use different ones."""
+    used = {(use.file, use.header) for use in headers if use.how != "not used"}
+    uses = [use for use in headers if use.how != "not used" or (use.file, use.header) not in used]
+    uses.sort(key=lambda use: 1 if use.column is None else 2 if use.column == use.header else 0)
+    return pd.DataFrame(uses, columns=HeaderUse._fields)
+
+
+def _files(returns: Returns, columns: pd.DataFrame) -> pd.DataFrame:
+    files = pd.DataFrame(returns.files, columns=["file", "table", "rows_read", "rows_used"])
+    unused = columns[columns["how"].isin(["not used", "kept as a property"])]
+    unused_headers = {file: listing(rows["header"], 12) for file, rows in unused.groupby("file")}
+    return files.assign(
+        date=files["file"].map(dict(returns.remarks.dates)).astype("str"),
+        unused_headers=files["file"].map(unused_headers).astype("str"),
+    )
 
 
 def totals(system: System) -> pd.DataFrame:

@@ -22,9 +22,10 @@ from knockon.model.system import System
 @dataclass(frozen=True)
 class Importer:
     options: type[Parameters]
-    read: Callable[[Any, Any, Reading], Returns]
+    read: Callable[..., Returns]  # from a path, the options and a `Reading`
     example: str
     check: Callable[[System, Any], None] = lambda system, options: None  # once all sources are joined
+    takes_roster: bool = False  # `read` takes a fourth argument: the ids of the first table given --with
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,6 @@ IMPORTERS = {
     "corep": Importer(CorepOptions, read_corep, "filings/ --with capital.csv --as q2"),
     "fry15": Importer(Fry15Options, read_fry15, "fry15.csv --with capital.csv --as us"),
     "matrix": Importer(
-        MatrixOptions, read_matrix, "matrix.xlsx --rows lenders --with banks.csv --as q2", check_orientation
+        MatrixOptions, read_matrix, "matrix.xlsx --rows lenders --with banks.csv --as q2", check_orientation, True
     ),
 }

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from knockon.loaders.sheets import Sheet
+from knockon.loaders.grid import Sheet
+from knockon.loaders.remarks import Remarks
 from knockon.model.errors import Problems
 
 
@@ -20,11 +21,19 @@ class Returns:
     counterparties: pd.DataFrame | None = None  # what the source says of borrowers that file no return
     extras: dict[str, pd.DataFrame] = field(default_factory=dict)  # such as a stress test's shock
     problems: Problems = field(default_factory=Problems)  # faults in cells, raised with those across tables
+    remarks: Remarks = field(default_factory=Remarks)
+    settled: bool = False  # its ids are known to be institutions, so none is taken for a sum or a remainder
 
     def record(self, sheet: Sheet, table: str, read: int, used: int | None = None) -> None:
-        self.files.append(
-            {"file": sheet.name, "table": table, "rows_read": read, "rows_used": read if used is None else used}
-        )
+        """Count a sheet's rows, and take over what its reader has to say."""
+        used = read if used is None else used
+        read += sheet.remarks.unused_rows
+        self.files.append({"file": sheet.name, "table": table, "rows_read": read, "rows_used": used})
+        self.hear(sheet)
+
+    def hear(self, sheet: Sheet) -> None:
+        """Take over what a sheet's reader has to say."""
+        self.remarks.absorb(sheet.remarks)
         self.notes += [note for note in sheet.notes if note not in self.notes]
 
     def add(self, table: str, frame: pd.DataFrame) -> None:

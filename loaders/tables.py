@@ -1,48 +1,65 @@
 """A sheet as one of our tables: find the header, match the columns, set aside what is not data, and check the rest."""
 
-import re
-from collections.abc import Callable, Collection
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from knockon.loaders.files import Reading, file_at
-from knockon.loaders.sheets import Sheet, frame_sheet, header_key, read_sheets
-from knockon.loaders.values import BLANKS, FLAGS, in_total, parse_date, parse_dates, parse_numbers, plain_numbers
-from knockon.model.errors import NO_COLUMN, SHOWN_PROBLEMS, InputError, Problems, counted, listing
-from knockon.model.schema import SPLIT_PREFIXES, Column, Table
+from knockon.loaders import panels, periods
+from knockon.loaders.body import check_stray_cells, data_rows, fill_down, looks_merged
+from knockon.loaders.columns import column_named, match_columns
+from knockon.loaders.files import Reading
+from knockon.loaders.grid import Sheet, frame_sheet, header_key
+from knockon.loaders.headers import Header, header_keys, locate_header, of_one_period
+from knockon.loaders.labels import Naming, naming_of
+from knockon.loaders.layouts import figure_keys, item_column, long_table, turned
+from knockon.loaders.own_files import table_at
+from knockon.loaders.places import AT, flag_rows
+from knockon.loaders.records import Cells
+from knockon.loaders.remarks import Doubt, warnings_of
+from knockon.loaders.selection import Selection, negative_fix, selection_of
+from knockon.loaders.set_aside import error_ids, note_error_ids, without_negatives
+from knockon.loaders.sheets import read_sheets
+from knockon.loaders.totals import Findings, Roles, total_rows
+from knockon.loaders.values import BLANKS, in_total, parse_date
+from knockon.model import schema
+from knockon.model.errors import LONG_TABLE, InputError, Problems, counted, listing
+from knockon.model.schema import Column, Table
 
-AT = "_at"  # the file and row that each record came from
-TOTAL = r"(?i)(?:grand |sub-? ?)?(?:totals?|sum)(?: \(.*\)| all.*)?:?"
-_FOOTNOTE = (
-    r"(?i)(?:(?:sources?|notes?|n\.?b\.?)\b.*[ :]|[*#†¹²³]|\(\w\) |\[\d\]|\d\) |\(?\d+ rows|(?:generated|exported) ).*"
-)
-_GUARDED = r"^'('*[=+\-@])"  # the apostrophe with which exports keep text from becoming a formula
+__all__ = [
+    *("AT", "TOTAL", "Complain", "find_header", "flag_rows", "header_keys", "load_sheet", "load_table"),
+    *("pick_dated_sheet", "pick_sheet", "place", "read_table", "roles_in"),
+]
 
-
-def header_keys(table: Table) -> set[str]:
-    return {header_key(name) for column in table.columns for name in (column.name, *column.synonyms)}
+TOTAL = r"(?i)(?:grand |sub-? ?)?(?:totals?|sum)(?: \(.*\)| all.*)?:?"  # in English; `labels.naming_of` knows more
+_GROUPING = ("sector", "group", "country", "layer", "kind")
+_WRITTEN = "_written "  # starts the name of a date column's text, in which a total may be named
 
 
 def load_table(given: object, table: Table, reading: Reading, notes: list[str] | None = None) -> pd.DataFrame:
-    """One table from a file's path or a pandas frame."""
-    if isinstance(given, pd.DataFrame):
-        sheet = frame_sheet(given.drop(columns=AT, errors="ignore"), given.attrs.get("file") or table.name)
-    elif isinstance(given, str | Path):
-        sheet = pick_sheet(read_sheets(file_at(Path(given)), reading, header_keys(table)), table.name, str(given))
-    else:
-        raise InputError(f"The {table.name} table is a {type(given).__name__}", "Give a file's path or a pandas frame.")
+    """One table from a file's path or a pandas frame. What the user should know of the reading is added to `notes`."""
+    sheet = load_sheet(given, table, reading)
     frame = read_table(sheet, table, reading)
     if notes is not None:
-        notes += sheet.notes
+        notes += [*warnings_of(sheet.remarks.doubts), *sheet.remarks.assumptions, *sheet.notes]
     frame.attrs["file"] = sheet.name
     return frame
 
 
+def load_sheet(given: object, table: Table, reading: Reading) -> Sheet:
+    """The sheet that holds a table, from a file's path or a pandas frame."""
+    if isinstance(given, pd.DataFrame):
+        return frame_sheet(given.drop(columns=AT, errors="ignore"), given.attrs.get("file") or table.name)
+    if isinstance(given, str | Path):
+        sheets = read_sheets(table_at(Path(given)), reading, header_keys(table))
+        return pick_dated_sheet(sheets, table.name, str(given), reading)
+    raise InputError(f"The {table.name} table is a {type(given).__name__}", "Give a file's path or a pandas frame.")
+
+
 def pick_sheet(sheets: list[Sheet], title: str, file: str) -> Sheet:
+    """The sheet of that title, or the only one."""
     filled = [sheet for sheet in sheets if not sheet.cells.empty]
     chosen = [sheet for sheet in filled if header_key(sheet.title) == header_key(title)] or filled
     if not chosen:
@@ -53,269 +70,176 @@ def pick_sheet(sheets: list[Sheet], title: str, file: str) -> Sheet:
     return chosen[0]
 
 
+def pick_dated_sheet(sheets: list[Sheet], title: str, file: str, reading: Reading) -> Sheet:
+    """Like `pick_sheet`, but a workbook may also have a sheet for each date."""
+    filled = [sheet for sheet in sheets if not sheet.cells.empty]
+    if exact := [sheet for sheet in filled if sheet.title.casefold() == title.casefold()]:
+        return pick_sheet(exact, title, file)
+    dated = [sheet for sheet in filled if periods.split_date(sheet.title)[1]]
+    dated = [sheet for sheet in dated if periods.undated_key(sheet.title) == header_key(title)] or dated
+    undated = [sheet for sheet in filled if sheet not in dated and header_key(sheet.title) == header_key(title)]
+    return pick_sheet(periods.of_one_date(dated, reading) if len(dated) > 1 and not undated else sheets, title, file)
+
+
+def find_header(sheet: Sheet, table: Table) -> tuple[int, dict[int, str]]:
+    """The header's last row, and the name at each position."""
+    header = locate_header(sheet, header_keys(table), table.wide)
+    return header.row, dict(header.names)
+
+
 def read_table(sheet: Sheet, table: Table, reading: Reading, later: Problems | None = None) -> pd.DataFrame:
     """The checked records, with their place in the column `AT`.
 
     Faults in cells are raised together, or added to `later` so that other checks can join them first.
     """
     problems = later or Problems()
-    header_row, headers = find_header(sheet, table)
-    columns = _match(sheet, table, header_row, headers)
-    if table.wide and table.column("date") and 0 not in columns and not any(c.kind == "date" for c in columns.values()):
-        first = sheet.cells.loc[header_row + 1 :, 0].head(3)
-        if len(first) and all(parse_date(cell) and not cell.strip().isdigit() for cell in first):
-            columns[0], headers[0] = Column("date", "date"), headers[0] or "date"  # whatever it is called
-    body = _data_rows(sheet, header_row, headers, columns)
-    _check_stray_cells(sheet, body, headers, problems)
-    unknown = [position for position, header in headers.items() if header and position not in columns]
+    if table in (schema.INSTITUTIONS, schema.SHOCK) and (items := item_column(sheet, figure_keys(table))) is not None:
+        sheet = turned(sheet, items)
+    header, columns, body = _laid_out(sheet, table, reading)
+    check_stray_cells(sheet, body, header, problems)
+    names = {position: header.names[position] for position in body}
+    unknown = [position for position, name in names.items() if name and position not in columns]
     if table.wide:
-        columns |= {position: Column(headers[position], "number") for position in unknown}
-
-    def complain(wrong: pd.Series, position: int, cause: str, fix: str) -> None:
-        rows = wrong.index[wrong.to_numpy(bool)]
-        for row in rows[:SHOWN_PROBLEMS]:
-            said = cause.format(repr(body[position][row][:60]))
-            problems.add(said, fix, file=sheet.name, row=row, column=headers[position])
-        problems.unlisted += max(0, len(rows) - SHOWN_PROBLEMS)
-
-    numbers = _numbers(sheet, body, headers, columns, reading)
-    body = body[~_total_rows(sheet, body, columns, numbers, problems)]
-    frame = {}
-    for position, column in columns.items():
-        if column.numeric:
-            values = numbers[position] if len(body) == len(numbers[position]) else numbers[position].loc[body.index]
-            _check_numbers(values, position, column, complain)
-        else:
-            values = _words(sheet, body[position], position, column, reading, complain)
-        if column.required:
-            complain(values.isna(), position, "The value is missing", "Fill it in, or remove the row.")
-        frame[column.name] = values
+        columns |= {position: Column(names[position], "number") for position in unknown}
+    cells = Cells(sheet, body, names, reading)
+    values = cells.parse(columns, errors_are_blank=table is schema.INSTITUTIONS)
+    records = {columns[position].name: values[position] for position in columns}
+    if not table.wide:
+        records |= {_free_name(names[position], records): cells.property(position) for position in unknown}
+    records |= {_WRITTEN + c.name: body[position] for position, c in columns.items() if c.kind == "date"}
+    frame = pd.DataFrame({**records, AT: sheet.places(body.index)}, copy=False)
+    if not sheet.verbatim:
+        frame = _members(frame, list(columns.values()), table, cells, problems)
+    frame = _check_cells(frame, columns, cells)
+    cells.report(frame.index, problems)
     if later is None:
         problems.raise_any()
-    if not table.wide:
-        frame |= {headers[position]: _property(body[position]) for position in unknown}
-    return pd.DataFrame({**frame, AT: _places(sheet.name, body.index)}, copy=False).reset_index(drop=True)
+    return frame.drop(columns=[name for name in frame if name.startswith(_WRITTEN)]).reset_index(drop=True)
 
 
-def find_header(sheet: Sheet, table: Table) -> tuple[int, dict[int, str]]:
-    top = {row: [" ".join(cell.split()) for cell in cells] for row, cells in sheet.top().items()}
-    filled = {row: sum(map(bool, cells)) for row, cells in top.items()}
-    if not any(filled.values()):
-        raise InputError("It is empty", "Give a header row and the rows under it.", file=sheet.name)
-    keys = header_keys(table)
-    wide_enough = {row: 2 * count > max(filled.values()) for row, count in filled.items()}
-    known = {row: len({header_key(cell) for cell in cells} & keys) for row, cells in top.items()}
-    if table.wide:
-        # A matrix leaves its corner blank, so its header may be one cell short.
-        row = next(row for row in top if wide_enough[row] or filled[row] >= max(2, max(filled.values()) - 1))
-    else:
-        row = max(top, key=lambda row: (known[row], wide_enough[row]))
-    if any(filled[above] for above in top if above < row):
-        sheet.notes.append(f"{sheet.name}: the header is in row {row}; the rows above it were left out.")
-    return row, {position: re.sub(_GUARDED, r"\1", cell) for position, cell in enumerate(top[row])}
+def _free_name(name: str, records: dict[str, pd.Series]) -> str:
+    """A user's column must not take the place of one of ours."""
+    return _free_name(name + "_", records) if name == AT or name in records else name
 
 
-def place(at: str) -> dict[str, object]:
-    """The `file` and `row` arguments of an error, from a record's `AT`."""
-    file, _, row = at.rpartition(", row ")
-    return {"file": file, "row": int(row)} if row.isdigit() else {"file": at}
+def _laid_out(sheet: Sheet, table: Table, reading: Reading) -> tuple[Header, dict[int, Column], pd.DataFrame]:
+    """The header, the table's column at each position, and the rows of one date."""
+    header = locate_header(sheet, header_keys(table), table.wide)
+    keys = [column for column in table.columns if column.kind == "id"]
+    # A series has many dates by nature, and a table of ids alone has no figures to mix up.
+    of_one_date = bool(keys) and any(column.numeric for column in table.columns) and not table.own_dates
+    if of_one_date:
+        amount = next((name for name in ("amount", "loss") if table.column(name)), None)
+        header = of_one_period(sheet, header, reading, partial(column_named, table), amount)
+    body = sheet.cells.loc[header.row + 1 :]
+    if table is schema.INSTITUTIONS:
+        _refuse_long_table(sheet, header, body)
+    columns = match_columns(sheet, table, header, reading)
+    if table.wide and table.column("date") and 0 not in columns and not any(c.kind == "date" for c in columns.values()):
+        first = body[0].head(3)
+        if len(first) and all(parse_date(cell) and not cell.strip().isdigit() for cell in first):
+            columns[0], header.names[0] = Column("date", "date"), header.names[0] or "date"  # whatever it is called
+    if of_one_date:
+        body = panels.under_one_heading(sheet, header, body, reading)
+    body = data_rows(sheet, header, body, needs_more=sum(column.required for column in columns.values()) > 1)
+    body = fill_down(sheet, header, body, selection_of(reading).fill_down)
+    if of_one_date:
+        ids = [position for position, column in columns.items() if column.kind == "id"]
+        body = panels.of_one_date(sheet, header, body, panels.Records(ids, columns, len(ids) > 1), reading)
+    if header.passed_over:
+        body = _without_other_dates(sheet, body.drop(columns=list(header.passed_over)), columns)
+    return header, columns, body
 
 
-def flag_rows(problems: Problems, rows: pd.DataFrame, column: str, cause: Callable[[pd.Series], str], fix: str) -> None:
-    """Add a problem for each of these records."""
-    for _, record in rows.head(SHOWN_PROBLEMS).iterrows():
-        problems.add(cause(record), fix, column=column, **place(record[AT]))  # type: ignore[arg-type]
-    problems.unlisted += max(0, len(rows) - SHOWN_PROBLEMS)
+def _without_other_dates(sheet: Sheet, body: pd.DataFrame, columns: dict[int, Column]) -> pd.DataFrame:
+    """With a column for each date, a row that has no figure at this one is a record of other dates only."""
+    figures = [position for position, column in columns.items() if column.numeric]
+    required = [position for position in figures if columns[position].required]
+    absent = np.any([body[position].str.strip().str.lower().isin(BLANKS) for position in required], axis=0)
+    if not absent.any():
+        return body
+    sheet.notes.append(f"{sheet.name}: left out {counted(int(absent.sum()), 'row')} with no amount at this date.")
+    sheet.remarks.unused_rows += int(absent.sum())
+    return body[~absent]
 
 
-def _places(name: str, rows: pd.Index) -> pd.Series:
-    numbers = pc.cast(pa.array(rows.to_numpy(np.int64)), pa.large_string())
-    return pc.binary_replace_slice(numbers, 0, 0, f"{name}, row ").to_pandas().set_axis(rows)
+def _refuse_long_table(sheet: Sheet, header: Header, body: pd.DataFrame) -> None:
+    figures = figure_keys(schema.INSTITUTIONS)
+    if sheet.verbatim or any(header_key(tiers[-1]) in figures for tiers in header.tiers.values() if tiers):
+        return
+    if found := long_table(header, body, lambda name: header_key(name) in figures):
+        cause = f"{LONG_TABLE} (the column {header.names[found.item]!r} has {listing(found.items, 4)})"
+        raise InputError(cause, "Import it with --map: --dry-run proposes one.", file=sheet.name)
 
 
-def _match(sheet: Sheet, table: Table, row: int, headers: dict[int, str]) -> dict[int, Column]:
-    problems, columns = Problems(), dict[int, Column]()
-    keys = {position: header_key(header) for position, header in headers.items() if header}
-    for column in sorted(table.columns, key=lambda column: not column.required):
-        free = {position: key for position, key in keys.items() if position not in columns}
-        exact = [position for position in free if headers[position] == column.name]
-        found = exact or [position for position, key in free.items() if key == header_key(column.name)]
-        if not found:
-            found = [position for position, key in free.items() if key in map(header_key, column.synonyms)]
-            if len(found) == 1 and column.kind != "date":
-                sheet.notes.append(f"{sheet.name}: the column {headers[found[0]]!r} was read as {column.name}.")
-        if len(found) > 1:
-            names = " and ".join(repr(headers[position]) for position in found)
-            fix = f"Name just one of them {column.name}."
-            problems.add(f"{names} could both be {column.name}", fix, file=sheet.name, row=row)
-        elif found:
-            columns[found[0]] = column
-        elif column.required:
-            present = listing(filter(None, headers.values()), 12)
-            fix = f"Add it, or rename the column that holds it. The header has: {present}."
-            problems.add(f"{NO_COLUMN} {column.name}", fix, file=sheet.name, row=row)
-    seen: set[str] = set()
-    for position in keys:
-        name = re.sub(r"\W+", "_", headers[position].lower())
-        if position not in columns and name.startswith(SPLIT_PREFIXES) and (split := table.column(name)):
-            columns[position] = split
-        if headers[position] in seen and not problems.found:
-            problems.add(f"{headers[position]!r} heads two columns", "Rename one.", file=sheet.name, row=row)
-        seen.add(headers[position])
-    _check_units(sheet, row, [headers[position] for position, column in columns.items() if column.money], problems)
-    problems.raise_any()
-    return columns
+def roles_in(frame: pd.DataFrame, columns: Sequence[Column], by_arithmetic: bool = True) -> Roles:
+    """The part that each column of a frame of records has in the search for totals."""
+    keys = [column.name for column in columns if column.kind == "id" and column.name in frame]
+    figures = [column.name for column in columns if column.name in frame and (column.money or column.kind == "number")]
+    no_labels = {*keys, AT, "source", "origin", *(c.name for c in columns if c.kind not in ("id", "text"))}
+    labels = [name for name in frame if name not in no_labels and not pd.api.types.is_numeric_dtype(frame[name])]
+    return Roles(keys, labels, figures, by_arithmetic and bool(keys))
 
 
-def _check_units(sheet: Sheet, row: int, headers: Collection[str], problems: Problems) -> None:
-    units = {found[1].strip().casefold() for header in headers if (found := re.search(r"[(\[](.*)[)\]]$", header))}
-    if len(units) > 1 or any("%" in unit for unit in units):
-        fix = "Give all amounts in one unit of money, or convert them with --map."
-        problems.add(f"The headers give amounts in {listing(sorted(units))}", fix, file=sheet.name, row=row)
+def _members(
+    frame: pd.DataFrame, columns: list[Column], table: Table, cells: Cells, problems: Problems
+) -> pd.DataFrame:
+    """The records without sums, and without those whose id is a spreadsheet's error."""
+    sheet, selection = cells.sheet, selection_of(cells.reading)
+    roles = roles_in(frame, columns, by_arithmetic=not table.refers)
+    if table.wide and not table.column("date"):
+        frame = _without_total_columns(frame, roles.figures, sheet)
+        roles = roles_in(frame, columns)
+    drop = total_rows(frame, roles, Findings(selection, sheet.notes, sheet.remarks, problems))
+    frame = frame[~drop] if drop.any() else frame
+    errors = error_ids(frame, roles.keys, selection.keep)
+    if errors and isinstance(cells.reading, Selection):
+        return frame[~note_error_ids(frame, errors, roles.figures, sheet.remarks)]
+    for name, flags in errors.items():
+        fix = "Mend the formula that gives it, or remove the row."
+        flag_rows(problems, frame[flags], name, lambda row, name=name: f"{row[name]} is an error, not an id", fix)  # type: ignore[misc]
+    return frame
 
 
-def _data_rows(sheet: Sheet, header_row: int, headers: dict[int, str], columns: dict[int, Column]) -> pd.DataFrame:
-    """Leave out empty rows, repeated headers and footnotes."""
-    body = sheet.cells.loc[header_row + 1 :]
-    blank = np.column_stack([(body[position] == "").to_numpy() for position in body])
-    lead = next((position for position, header in headers.items() if header), 0)
-    again = body.index[(body[lead] == sheet.cells.loc[header_row, lead]).to_numpy()]
-    drop = [row for row in again if [" ".join(cell.split()) for cell in body.loc[row]] == list(headers.values())]
-    keep, nobody = np.asarray(~blank.all(axis=1)), np.empty(0, np.int64)
-    lone = np.flatnonzero(blank.sum(axis=1) >= blank.shape[1] - 1) if blank.any() or blank.shape[1] == 1 else nobody
-    texts = pd.Series("", body.index[lone], dtype="str")
-    for position in body:
-        texts += body[position].iloc[lone].str.strip()
-    keep[lone] = (texts != "").to_numpy()
-    full = np.setdiff1d(np.flatnonzero(keep), lone) if len(lone) else nobody
-    last = body.index[full[-1]] if len(full) else len(sheet.cells)
-    needs_more = sum(column.required for column in columns.values()) > 1
-    gap = texts.index[(texts == "") & (texts.index > last)].min() if len(lone) else np.nan
-    prose = texts.str.count(" ") >= 2
-    footnote = texts.str.fullmatch(_FOOTNOTE) | (prose & (texts.index > (last if needs_more else gap)))
-    drop += list(texts.index[footnote])
-    if drop:
-        sheet.notes.append(f"{sheet.name}: left out notes and repeated headers in rows {listing(sorted(drop))}.")
-        keep &= ~body.index.isin(drop)
-    return body if keep.all() else body[keep]
+def _without_total_columns(frame: pd.DataFrame, figures: Sequence[str], sheet: Sheet) -> pd.DataFrame:
+    """In a table with a column for each institution, one that is called a total and adds up is no institution."""
+    called = [name for name in figures if naming_of(name) >= Naming.SUBTOTAL]
+    if not called or len(called) == len(figures):
+        return frame
+    parts = frame[[name for name in figures if name not in called]].head(1000)
+    sums = [name for name in called if all(map(in_total, parts.to_numpy(), frame[name].head(1000)))]
+    if sums:
+        sheet.notes.append(f"{sheet.name}: left out the column {listing(sums)}, the sum of the others.")
+    return frame.drop(columns=sums)
 
 
-def _check_stray_cells(sheet: Sheet, body: pd.DataFrame, headers: dict[int, str], problems: Problems) -> None:
-    for position in (position for position, header in headers.items() if not header):
-        stray = body[position][body[position].str.strip() != ""]
-        if position == 0 and len(stray):
-            sheet.notes.append(f"{sheet.name}: the first column has no header and was left out.")
-        elif len(stray):
-            problems.add(
-                f"{stray.iloc[0]!r} stands under no header",
-                f"Name the column, or put quotes around a value that holds a {sheet.delimiter or 'separator'!r}.",
-                file=sheet.name,
-                row=stray.index[0],
-                column=str(position + 1),
-            )
+def _check_cells(frame: pd.DataFrame, columns: dict[int, Column], cells: Cells) -> pd.DataFrame:
+    """Complain of negative and missing values, or leave the negative ones out if the user asked for that."""
+    for position, column in columns.items():
+        if column.name not in frame:
+            continue
+        if column.kind == "amount" and selection_of(cells.reading).skip_negative:
+            frame = without_negatives(frame, column.name, column.required, cells.sheet.remarks)
+        elif column.kind == "amount":
+            cells.complain(frame[column.name] < 0, position, "{} is negative", negative_fix(cells.reading))
+        blank = frame[column.name].isna() if column.required or column.name in _GROUPING else None
+        if blank is None or not blank.any():
+            continue
+        name, text = cells.names[position], cells.body[position].loc[frame.index]
+        merged = not column.numeric and isinstance(cells.reading, Selection) and looks_merged(text)
+        from_above = f"If the cells were merged, import with --fill-down {name!r}."
+        if column.required:
+            unreadable = [row for rows, at, *_ in cells.faults if at == position for row in rows]
+            fix = f"Fill it in, or remove the row. {from_above if merged else ''}".strip()
+            cells.complain(blank & ~frame.index.isin(unreadable), position, "The value is missing", fix)
+        elif merged and not cells.sheet.verbatim and _heads_blocks(blank.to_numpy(), text):
+            detail = f"Each value of {name!r} stands once, with blanks under it, which were left blank. {from_above}"
+            cells.sheet.remarks.doubts.append(Doubt("merged cells?", "all", detail, cells.sheet.name))
+    return frame
 
 
-def _numbers(
-    sheet: Sheet, body: pd.DataFrame, headers: dict[int, str], columns: dict[int, Column], reading: Reading
-) -> dict[int, pd.Series]:
-    text = {position: body[position] for position, column in columns.items() if column.numeric}
-    percent = {p: text[p].str.strip().str.endswith("%") for p in text if columns[p].kind in ("share", "number")}
-    for position, marked in percent.items():
-        if marked.any():
-            text[position] = text[position].str.strip().str.removesuffix("%")
-    numbers = parse_numbers(sheet, text, headers, reading)
-    for position, marked in percent.items():
-        if columns[position].kind == "share":
-            numbers[position] = numbers[position].mask(marked | ("%" in headers[position]), numbers[position] / 100)
-    for position, values in numbers.items():
-        missing = values.isna()
-        if missing.any() and len(spelled := body[position][missing & (body[position].str.strip() != "")]):
-            cells = counted(len(spelled), "cell")
-            sheet.notes.append(f"{sheet.name}, {headers[position]}: {cells} such as {spelled.iloc[0]!r} read as blank.")
-    return numbers
-
-
-def _total_rows(
-    sheet: Sheet, body: pd.DataFrame, columns: dict[int, Column], numbers: dict[int, pd.Series], problems: Problems
-) -> pd.Series:
-    """A row that is labelled as a total, and either adds up or names nothing else."""
-    total = pd.Series(False, body.index)
-    labels = [p for p, column in columns.items() if column.kind in ("id", "date") or column.name == "name"]
-    keys = [position for position in labels if columns[position].required or columns[position].kind == "date"]
-    for position in labels:
-        distinct = pc.unique(pa.array(body[position]))
-        likely = distinct.filter(pc.match_substring_regex(distinct, "(?i)total|sum"))
-        if words := [word for word in likely.to_pylist() if re.fullmatch(TOTAL, word.strip())]:
-            total |= body[position].isin(words)
-    if not total.any():
-        return total
-    money = [position for position in numbers if columns[position].money or columns[position].kind == "number"]
-    for row in body.index[total]:
-        names = [body[key][row].strip() for key in keys]
-        named = [name for name in names if name and not re.fullmatch(TOTAL, name)]
-        since = body.index[total & (body.index < row)].max()
-        parts = (~total, ~total & (body.index < row) & ~(body.index <= since))
-        stated = [position for position in money if np.isfinite(numbers[position][row])]
-        adds_up = any(all(in_total(numbers[p][part], numbers[p][row]) for p in stated) for part in parts)
-        if len(named) == len(names) > 0:
-            total[row] = False  # a company called Total
-        elif not adds_up and all(names) and any(columns[key].kind == "id" for key in keys):
-            fix = "Remove the row if it is a total, or give the institution another id."
-            problems.add("It is called a total, but the rows do not add up to it", fix, file=sheet.name, row=row)
-        elif not adds_up:
-            sheet.notes.append(f"{sheet.name}, row {row}: the rows do not add up to this total.")
-    if total.any():
-        sheet.notes.append(f"{sheet.name}: left out the total in rows {listing(body.index[total])}.")
-    return total
-
-
-Complain = Callable[[pd.Series, int, str, str], None]
-
-
-def _check_numbers(values: pd.Series, position: int, column: Column, complain: Complain) -> None:
-    unreadable = np.isinf(values)
-    complain(unreadable, position, "{} is not a number", "Give a number, or leave the cell blank.")
-    if column.kind not in ("signed", "number"):
-        complain(~unreadable & (values < 0), position, "{} is negative", "Give zero or more.")
-    if column.kind == "share":
-        complain(~unreadable & (values > 1), position, "{} is above 1", "Give a share such as 0.3, or 30%.")
-
-
-def _words(
-    sheet: Sheet, text: pd.Series, position: int, column: Column, reading: Reading, complain: Complain
-) -> pd.Series:
-    """Work on the distinct values only: a million exposures name a few thousand institutions."""
-    encoded = pc.dictionary_encode(pa.chunked_array(pa.array(text))).combine_chunks()
-    codes = encoded.indices.to_numpy()
-    words = encoded.dictionary.to_pandas().str.strip().str.replace(_GUARDED, r"\1", regex=True)
-
-    def spread(values: pd.Series) -> pd.Series:
-        return values.take(codes).set_axis(text.index)
-
-    if column.kind == "flag":
-        flags = words.str.lower().map(FLAGS)
-        complain(spread(flags.isna() & (words != "")), position, "{} is not a yes or a no", "Write true or false.")
-        return spread(flags.astype("boolean"))
-    if column.kind == "date":
-        dates = parse_dates(spread(words), reading, sheet.name, column.name)
-        complain(dates.isna(), position, "{} is not a date", "Write it like 2025-06-30 or 2025Q2.")
-        return dates.astype("str")
-    if column.choices:
-        spellings = {header_key(choice): choice for choice in column.choices} | {"": ""}
-        spellings |= {key + "s": choice for key, choice in spellings.items() if key} | {"liabilities": "liability"}
-        words = words.map(header_key).map(spellings)
-        unknown = ~words.isin([*column.choices, ""])
-        complain(spread(unknown), position, "{} is not known", f"Write one of: {listing(column.choices)}.")
-        words = words.mask(unknown, "?")
-    tidy = pd.Categorical(words.mask(words == ""))
-    return pd.Series(pd.Categorical.from_codes(tidy.codes[codes], tidy.categories, validate=False), text.index)
-
-
-def _property(text: pd.Series) -> pd.Series:
-    """An unknown column: numbers if that loses nothing, and text otherwise."""
-    text = text.str.strip()
-    codes = text.str.fullmatch(r"0\d+|\d{16,}").any()
-    numbers = None if codes else plain_numbers(text.mask(text.str.lower().isin(BLANKS), ""))
-    if numbers is not None and numbers.notna().any():
-        return numbers
-    return text.mask(text == "").str.replace(_GUARDED, r"\1", regex=True)
+def _heads_blocks(blank: np.ndarray, text: pd.Series) -> bool:
+    """Whether several values each stand once, and most have blanks under them."""
+    values = text[~blank]
+    over_blanks = int(np.count_nonzero(~blank[:-1] & blank[1:]))
+    return values.is_unique and over_blanks > 1 and 2 * over_blanks > len(values)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from knockon.loaders.files import Reading
-from knockon.loaders.sheets import Sheet
+from knockon.loaders.grid import Sheet
 from knockon.model.errors import InputError
 
 BLANKS = ("", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "..", "...")
@@ -19,7 +19,18 @@ FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0", "x", "t"), True) | dict.f
 )
 _CURRENCY = r"[€$£¥₩]|\b(?:EUR|USD|GBP|CHF|JPY|CAD|KRW)\b"
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:(?:{0}\d{{3}})+|(?:{0}\d{{2}})+{0}\d{{3}})"
+_NUMBER = re.compile(rf"(?:[(+\-−–\s]|{_CURRENCY})*\.?\d[\d.,'’\s]*(?:[eE][+-]?\d+)?(?:[)%\-\s]|{_CURRENCY})*")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+
+
+def looks_like_number(text: str) -> bool:
+    """Whether a cell is a number in any of the ways in which people write one."""
+    return _NUMBER.fullmatch(text.strip()) is not None
+
+
+def is_figure(text: str) -> bool:
+    """Whether a cell is a number, or one of the ways of leaving it out."""
+    return looks_like_number(text) or text.strip().lower() in BLANKS
 
 
 def plain_numbers(text: pd.Series) -> pd.Series | None:
@@ -107,7 +118,7 @@ def _decimal_mark(sheet: Sheet, columns: Mapping[int, pd.Series], headers: Mappi
         (position, row), fix = doubt.get(",") or doubt["."], "Give the decimal mark with --decimal . or --decimal ,"
     else:
         return "."
-    raise InputError(f"{columns[position][row]!r} {cause}", fix, file=sheet.name, row=row, column=headers[position])
+    raise InputError(f"{columns[position][row]!r} {cause}", fix, **sheet.cell(row, position, headers[position]))
 
 
 def parse_dates(text: pd.Series, reading: Reading, file: str, column: str) -> pd.Series:

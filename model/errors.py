@@ -6,6 +6,7 @@ from difflib import get_close_matches
 
 SHOWN_PROBLEMS = 100
 NO_TABLE, NO_COLUMN = "No input table was found", "There is no column"
+LONG_TABLE = "It has a row for each institution and item"
 
 
 class KnockonError(Exception):
@@ -23,6 +24,12 @@ class Problem:
     file: object = None
     row: int | None = None
     column: str | None = None
+    periods: tuple[str, ...] = ()  # the dates to choose from, if that is what is wrong
+
+    @property
+    def unmapped(self) -> bool:
+        """Whether a map would help."""
+        return self.cause.startswith((NO_TABLE, NO_COLUMN, LONG_TABLE))
 
     def __str__(self) -> str:
         place = [str(self.file)] if self.file else []
@@ -35,16 +42,28 @@ class InputError(KnockonError, ValueError):
     """A wrong call or bad input. The command exits with status 2. `problems` lists each fault found."""
 
     def __init__(
-        self, cause: str, fix: str = "", *, file: object = None, row: int | None = None, column: str | None = None
+        self,
+        cause: str,
+        fix: str = "",
+        *,
+        file: object = None,
+        row: int | None = None,
+        column: str | None = None,
+        periods: Iterable[str] = (),
     ) -> None:
         super().__init__(cause)
-        self.problems = [Problem(cause, fix, file, row, column)]
+        self.problems = [Problem(cause, fix, file, row, column, tuple(periods))]
         self.unlisted = 0
+
+    @property
+    def periods(self) -> list[str]:
+        """The dates among which the files leave a choice, in order."""
+        return sorted({period for problem in self.problems for period in problem.periods})
 
     @property
     def unmapped(self) -> bool:
         """Whether the files are not laid out as the input tables, as opposed to holding bad values."""
-        return any(problem.cause.startswith((NO_TABLE, NO_COLUMN)) for problem in self.problems)
+        return any(problem.unmapped for problem in self.problems)
 
     def __str__(self) -> str:
         if len(self.problems) == 1 and not self.unlisted:

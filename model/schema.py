@@ -5,6 +5,10 @@ from typing import Literal
 
 KINDS = ("bank", "non-bank", "aggregate")
 BASES = ("reported", "illustrative", "calibrated")
+FACTS = ("date", "currency", "unit", "basis")
+# Attributes of our GraphML files, which hold what it takes to read the system back: on the graph, and on an edge.
+GRAPH_MANIFEST = "knockon"
+GRAPH_ROWS = "knockon_rows"
 MOST_INSTITUTIONS = 100_000
 MOST_EXPOSURES = 10_000_000
 
@@ -34,6 +38,8 @@ class Table:
     name: str
     columns: tuple[Column, ...]
     wide: bool = False  # every other column holds numbers, one series a column
+    refers: bool = False  # its ids are checked against a system later, which tells a bank from a subtotal
+    own_dates: bool = False  # its importer chooses among the dates
 
     @property
     def names(self) -> list[str]:
@@ -123,5 +129,6 @@ SHOCK = Table(
         Column("market_loss_rate", "share"),
         Column("outflow", "amount"),
     ),
+    refers=True,
 )
 SERIES = Table("series", (Column("date", "date", synonyms=("period", "quarter", "observation date")),), wide=True)

@@ -3,7 +3,9 @@
 import math
 import re
 
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+WARNING = "Warning: "  # opens a note that casts doubt on the figures
+# Controls, marks that reverse the direction of text, and what XML forbids: surrogates, U+FFFE and U+FFFF.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 
 
 def figure(value: float) -> str:
@@ -20,5 +22,5 @@ def percent(share: float) -> str:
 
 
 def printable(text: str) -> str:
-    """Spell out control characters, which would otherwise steer a terminal or break a workbook."""
+    """Spell out the characters that would steer a terminal, or break a workbook, GraphML or SVG."""
     return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), text)

@@ -14,7 +14,7 @@ from rich.text import Text
 
 from knockon.model.progress import listening
 from knockon.model.result import Result
-from knockon.model.wording import printable
+from knockon.model.wording import WARNING, printable
 from knockon.reports.cells import is_number, ranked, text_of
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def show(result: Result, as_json: bool, rows: int) -> None:
     else:
         _show(_console(), result, rows)
     for note in result.notes if as_json else result.other_notes:
-        say(note if result.model == "demo" else f"Note: {note}")
+        say(note if result.model == "demo" or note.startswith(WARNING) else f"Note: {note}")
     if result.run and result.recipe:
         say(f"Stored as the run {result.run}.")
     elif result.snapshot and result.model in ("import", "example", "estimate", "consolidate"):

@@ -1,5 +1,6 @@
 """Small systems, and the shared data, for all tests."""
 
+import io
 import json
 import shutil
 import subprocess
@@ -7,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -88,6 +90,27 @@ def write(folder, **files):
     for name, text in files.items():
         (folder / f"{name}.csv").write_bytes(text if isinstance(text, bytes) else text.encode())
     return folder
+
+
+def workbook(**sheets):
+    """The bytes of an .xlsx file with these rows in each sheet."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def said(result):
+    return "\n".join(result.notes)
+
+
+def warnings_in(result):
+    """What the readers warned of."""
+    return [note for note in result.notes if note.startswith("Warning: ")]
 
 
 def chromium(playwright):

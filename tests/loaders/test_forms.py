@@ -5,12 +5,11 @@ import io
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import by_id, memory, system, write
+from support import by_id, memory, system, workbook, write
 
 from knockon import InputError, System, Workspace
 from knockon.importing import same_figures
@@ -29,17 +28,6 @@ def read(tmp_path, data, name="institutions.csv", **options):
 
 def values(result):
     return result.system.institutions[["id", "name", "capital"]].values.tolist()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 def zipped(**members):

@@ -1,0 +1,149 @@
+"""Which header holds which of a table's columns."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from knockon.loaders.files import Reading
+from knockon.loaders.grid import Sheet, header_key
+from knockon.loaders.headers import TIER, Header
+from knockon.loaders.periods import split_date
+from knockon.loaders.remarks import Doubt, HeaderUse
+from knockon.loaders.values import parse_numbers
+from knockon.model.errors import NO_COLUMN, InputError, Problems, listing
+from knockon.model.schema import SPLIT_PREFIXES, Column, Table
+
+ASSETS_CHECK = "total or interbank assets?"
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]$")
+
+
+def column_named(table: Table, name: str) -> str | None:
+    """The column of the table that a header stands for, by its name or a synonym."""
+    key = header_key(name)
+    return next((c.name for c in table.columns if key in map(header_key, (c.name, *c.synonyms))), None)
+
+
+def match_columns(sheet: Sheet, table: Table, header: Header, reading: Reading) -> dict[int, Column]:
+    """The table's column at each position that holds one. What became of each header goes into the remarks."""
+    problems = Problems()
+    columns = dict[int, Column]()
+    spellings = {position: _spellings(table, header, position) for position, tiers in header.tiers.items() if tiers}
+    by_synonym = []
+    for column in sorted(table.columns, key=lambda column: not column.required):
+        free = {position: spelling for position, spelling in spellings.items() if position not in columns}
+        found = [position for position, spelling in free.items() if spelling == column.name]
+        if not found and not sheet.verbatim:
+            found = [position for position, name in free.items() if header_key(name) == header_key(column.name)]
+        if not found and not sheet.verbatim:
+            synonyms = set(map(header_key, column.synonyms))
+            found = [position for position, spelling in free.items() if header_key(spelling) in synonyms]
+            by_synonym += found
+        if len(found) > 1:
+            names = " and ".join(repr(header.own_names(position)[0]) for position in found)
+            fix = f"Name just one of them {column.name}, or say which in a --map."
+            problems.add(f"{names} could both be {column.name}", fix, file=sheet.name, row=header.row)
+        elif found:
+            columns[found[0]] = column
+        elif column.required:
+            fix = f"Add it, or rename the column that holds it. The header has: {header.listing(12)}."
+            problems.add(f"{NO_COLUMN} {column.name}", fix, file=sheet.name, row=header.row)
+    seen: set[str] = set()
+    for position, spelling in spellings.items():
+        name = spelling if sheet.verbatim else re.sub(r"\W+", "_", spelling.lower())
+        if position not in columns and name.startswith(SPLIT_PREFIXES) and (split := table.column(name)):
+            columns[position] = split
+        if header.names[position] in seen and not problems.found:
+            problems.absorb(repeated_header(sheet, header, header.names[position], "Rename one, or in a --map name"))
+        seen.add(header.names[position])
+    if (assets := doubtful_assets(sheet, header, columns, reading)) is not None:
+        sheet.remarks.doubts.append(_assets_doubt(sheet, header, columns, *assets))
+        del columns[assets[0]]
+    amounts = [spellings[position] for position, column in columns.items() if column.money]
+    check_units(sheet, header.row, amounts, problems)
+    problems.raise_any()
+    _account_for(sheet, table, header, columns, by_synonym)
+    return columns
+
+
+def _spellings(table: Table, header: Header, position: int) -> str:
+    """The fullest spelling that names a column: "Interbank / Assets" and "Assets (interbank)" before "Assets"."""
+    spellings = header.spellings(position)
+    if found := _BRACKETED.match(spellings[-1]):
+        spellings.insert(-1, f"{found[2]} {found[1]}")
+    if len(tiers := header.tiers[position]) == 2:
+        spellings.insert(1, TIER.join(reversed(tiers)))
+    if len(spellings) == 1:
+        return spellings[0]
+    whole = header.names[position] if len(header.rows) == 1 else TIER.join(header.tiers[position])
+    return next((spelling for spelling in spellings if column_named(table, spelling)), whole)
+
+
+def repeated_header(sheet: Sheet, header: Header, name: str, start: str = "Name") -> InputError:
+    """The error for a name that fits several columns, with a name for each."""
+    positions = header.named(name)
+    own = [repr(header.own_names(position)[0]) for position in positions]
+    fix = f"{start} the one that you mean: {' or '.join(own[:8])}. A list of several amounts adds them up."
+    count = "two" if len(positions) == 2 else f"{len(positions):,}"
+    return InputError(f"{name!r} heads {count} columns", fix, file=sheet.name, row=header.row)
+
+
+def check_units(sheet: Sheet, row: int, headers: Collection[str], problems: Problems) -> None:
+    """Add a problem if the brackets in the headers of amounts give different units."""
+    units = {found[2].strip().casefold() for header in headers if (found := _BRACKETED.match(header))}
+    if len(units) > 1 or any("%" in unit for unit in units):
+        fix = "Give all amounts in one unit of money, or convert them with --map."
+        problems.add(f"The headers give amounts in {listing(sorted(units))}", fix, file=sheet.name, row=row)
+
+
+def doubtful_assets(
+    sheet: Sheet, header: Header, columns: dict[int, Column], reading: Reading
+) -> tuple[int, int] | None:
+    """The positions of a bare pair `assets` and `liabilities`, unless the figures show a whole balance sheet."""
+    bare = {header_key(tiers[-1]): position for position, tiers in header.tiers.items() if tiers}
+    by_name = {column.name: position for position, column in columns.items()}
+    assets, liabilities = by_name.get("total_assets"), bare.get("liabilities")
+    if assets is None or assets != bare.get("assets") or liabilities is None or liabilities in columns:
+        return None
+    if "interbank_assets" in by_name or "total" in header.names[assets].lower():
+        return None
+    positions = [assets, liabilities, *([by_name["capital"]] if "capital" in by_name else [])]
+    body = sheet.cells.loc[header.row + 1 :]
+    numbers = parse_numbers(sheet, {position: body[position] for position in positions}, header.names, reading)
+    figures = pd.DataFrame(numbers).replace(np.inf, np.nan).dropna(subset=[assets, liabilities])
+    equity = figures[assets] - figures[liabilities]
+    capital = figures[positions[2]] if len(positions) > 2 else 0.0
+    balances = np.isclose(equity, capital, rtol=0, atol=0.002 * figures[assets].abs().to_numpy())
+    # Interbank totals are equal by chance only, but a whole balance sheet's two sides are in every row.
+    if len(figures) > 1 and (balances.all() or (equity == 0).all()):
+        return None
+    return assets, liabilities
+
+
+def _assets_doubt(sheet: Sheet, header: Header, columns: dict[int, Column], assets: int, liabilities: int) -> Doubt:
+    names = {position: column.name for position, column in columns.items()}
+    names |= {assets: "interbank_assets", liabilities: "interbank_liabilities"}
+    proposed = ", ".join(f'{name} = "{header.names[position]}"' for position, name in sorted(names.items()))
+    unused = [name for position, name in header.names.items() if name and position not in names]
+    file = sheet.name.partition("[")[0].rpartition("/")[2]
+    detail = (
+        f"A pair {header.names[assets]!r} and {header.names[liabilities]!r} is usually the interbank totals, but "
+        f"may be whole balance sheets, so neither was used. Rename them, or import with a --map such as: "
+        f'institutions = {{ file = "{file}", columns = {{ {proposed} }} }}'
+    )
+    detail += f" (not used either: {listing(unused, 20)})" if unused else ""
+    return Doubt(ASSETS_CHECK, "all", detail, sheet.name)
+
+
+def _account_for(sheet: Sheet, table: Table, header: Header, columns: dict[int, Column], by_synonym: list[int]) -> None:
+    for position, name in header.names.items():
+        if (column := columns.get(position)) is not None:
+            if (position in by_synonym and column.kind != "date") or split_date(name)[1]:
+                sheet.notes.append(f"{sheet.name}: the column {name!r} was read as {column.name}.")
+            how = "synonym" if position in by_synonym else "name"
+            sheet.remarks.headers.append(HeaderUse(sheet.name, name, column.name, how))
+        elif position in header.passed_over:
+            sheet.remarks.headers.append(HeaderUse(sheet.name, name, None, "another date"))
+        elif name and not table.wide:
+            sheet.remarks.headers.append(HeaderUse(sheet.name, name, None, "kept as a property"))

@@ -165,7 +165,9 @@ class Workspace:
         from knockon.graphs import graph_tables
 
         tables, facts = graph_tables(graph)
-        system = replace(read_system("tables", tables, (), {}, self.reading)[0], **facts)
+        read = read_system("tables", tables, (), {}, self.reading)[0]
+        facts["notes"] += read.notes
+        system = replace(read, **facts)
         Destination(name).deliver(self, system, Result("save"))
         return system
 

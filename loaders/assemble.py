@@ -12,6 +12,7 @@ from knockon.loaders import counterparties
 from knockon.loaders.counterparties import id_columns
 from knockon.loaders.files import Reading
 from knockon.loaders.joins import JOIN_CHECK, poor_aliases, poor_joins, settle_date
+from knockon.loaders.labels import is_remainder
 from knockon.loaders.returns import Returns
 from knockon.loaders.selection import Selection, selection_of
 from knockon.loaders.tables import AT, flag_rows
@@ -53,7 +54,6 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
         joined.files += source.files
         joined.extras |= source.extras
         _join_facts(joined, source)
-    joined.assumptions += joined.remarks.assumptions
     poor = [] if joining.aliases is None else list(poor_aliases(sources, joining.aliases))
     sources = [_aliased(source, joining.aliases) for source in sources]
     joined.remarks.doubts[:0] = [*poor, *poor_joins(sources), *doubts]
@@ -76,6 +76,7 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
     if problems.found:  # a join that has failed is the likely cause of the rest
         problems.found[:0] = [Problem(doubt.detail) for doubt in joined.remarks.doubts if doubt.check == JOIN_CHECK]
     problems.raise_any()
+    joined.assumptions += [note for note in joined.remarks.assumptions if note not in joined.assumptions]
     joined.facts |= {name: value for name in ("date", "currency", "unit") if (value := getattr(joining, name))}
     if "date" in joined.facts:
         joined.facts["date"] = one_date(joined.facts["date"], reading, "The date")
@@ -201,6 +202,8 @@ def _resolve_unknown(joined: Returns, described: list[pd.DataFrame], policy: str
 
     @cache
     def hint(key: str) -> str:
+        if is_remainder(key) or (len(key) > 3 and set(key.upper()) == {"X"}):
+            return " (it seems to stand for all who are not listed, and --leave-out would drop its rows)"
         if looks_like_lei(key) and not valid_lei(key):
             return " (and it fails the LEI check digits)"
         near = _near(key, institutions) if hint.cache_info().currsize < 20 else None

@@ -9,6 +9,7 @@ import pandas as pd
 from knockon.loaders.files import Reading
 from knockon.loaders.grid import Sheet, header_key
 from knockon.loaders.headers import TIER, Header
+from knockon.loaders.labels import Naming, naming_of
 from knockon.loaders.periods import split_date
 from knockon.loaders.remarks import Doubt, HeaderUse
 from knockon.loaders.values import parse_numbers
@@ -53,7 +54,7 @@ def match_columns(sheet: Sheet, table: Table, header: Header, reading: Reading) 
     for position, spelling in spellings.items():
         name = spelling if sheet.verbatim else re.sub(r"\W+", "_", spelling.lower())
         if position not in columns and name.startswith(SPLIT_PREFIXES) and (split := table.column(name)):
-            columns[position] = split
+            columns[position] = split if sheet.verbatim else _part_or_whole(split, columns)
         if header.names[position] in seen and not problems.found:
             problems.absorb(repeated_header(sheet, header, header.names[position], "Rename one, or in a --map name"))
         seen.add(header.names[position])
@@ -67,10 +68,19 @@ def match_columns(sheet: Sheet, table: Table, header: Header, reading: Reading) 
     return columns
 
 
+def _part_or_whole(part: Column, columns: dict[int, Column]) -> Column:
+    """interbank_assets_total is the sum of the layers, and must not become one more of them."""
+    found = re.fullmatch(r"(interbank_(?:assets|liabilities))_(.+)", part.name)
+    if found is None or not (naming_of(found[2]) == Naming.TOTAL or found[2] == "all"):
+        return part
+    taken = found[1] in (column.name for column in columns.values())
+    return Column(f"{found[2]}_{found[1]}", "number") if taken else Column(found[1], "amount")
+
+
 def _spellings(table: Table, header: Header, position: int) -> str:
     """The fullest spelling that names a column: "Interbank / Assets" and "Assets (interbank)" before "Assets"."""
     spellings = header.spellings(position)
-    if found := _BRACKETED.match(spellings[-1]):
+    if (found := _BRACKETED.match(spellings[-1])) and header_key(found[1]) in ("assets", "liabilities"):
         spellings.insert(-1, f"{found[2]} {found[1]}")
     if len(tiers := header.tiers[position]) == 2:
         spellings.insert(1, TIER.join(reversed(tiers)))

@@ -92,6 +92,8 @@ def read_eba(path: Path, options: EbaOptions, reading: Reading) -> Returns:
     current = actual[actual["Period"] == period]
     returns.facts["date"] = period
     chosen = {name: _select(current, name, reading, returns) for name in ITEMS}
+    if all(rows.empty for rows in chosen.values()):
+        raise InputError(f"The files hold no amount for {period[:7]}", "Check the column Amount.", file=path)
     used = pd.concat(chosen.values())["file"].value_counts()
     for record in returns.files:
         record["rows_used"] = int(used.get(record["file"], 0))

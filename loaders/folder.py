@@ -22,6 +22,7 @@ FACTS = schema.FACTS
 _BY_TITLE = {header_key(table.name): table for table in schema.SYSTEM_TABLES} | {"banks": schema.INSTITUTIONS}
 _KNOWN = set().union(*map(header_keys, schema.SYSTEM_TABLES))
 _USUAL = (*TABLE_SUFFIXES, ".zip", "")
+_UNUSUAL = (*OTHER_SUFFIXES, *NOT_READ, ".mat")
 _HOLD_SEVERAL = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods", ".graphml", ".gexf")
 
 Found = list[tuple[schema.Table, Sheet]]
@@ -46,7 +47,10 @@ def read_tables(path: Path | Mapping[str, pd.DataFrame], reading: Reading) -> Re
     if unreadable:
         problems.raise_any()
     if not sheets:
-        fix = "Name the files institutions.csv and exposures.csv, or describe them with --map (--dry-run proposes one)."
+        fix = (
+            "Name the files institutions.csv and exposures.csv, or describe them with --map (--dry-run proposes one). "
+            "For a square of exposures, use `import matrix`."
+        )
         raise InputError(NO_TABLE, fix, file="the frames" if isinstance(path, Mapping) else path)
     returns.settled = all(sheet.verbatim for _, sheet in sheets)
     return returns
@@ -73,7 +77,7 @@ def _sheets(path: Path, reading: Reading, returns: Returns, problems: Problems) 
                 found.append((table, pick_dated_sheet(sheets, table.name, file.name, reading)))
             elif len(files) == 1 or (not named and _may_hold_tables(file)):
                 found += _tables_of(file, reading, left_out)
-            elif file.suffix in (*TABLE_SUFFIXES, *OTHER_SUFFIXES, *NOT_READ) and file.name != "summary.json":
+            elif file.suffix in TABLE_SUFFIXES or (file.suffix in _UNUSUAL and undated_key(file.stem) in _BY_TITLE):
                 left_out.append(file.name)
         except InputError as error:
             problems.absorb(error)
@@ -98,7 +102,7 @@ def _named_files(files: list[File]) -> dict[str, schema.Table]:
     ranked: dict[str, dict[int, list[File]]] = {}
     for file in files:
         table = _BY_TITLE.get(undated_key(file.stem))
-        if table and file.suffix in (*_USUAL, *OTHER_SUFFIXES, *NOT_READ, ".mat"):
+        if table and file.suffix in (*_USUAL, *_UNUSUAL):
             form = 0 if file.suffix in _USUAL else 2 if file.suffix in OTHER_SUFFIXES else 4
             rank = form + (header_key(file.stem) not in _BY_TITLE)
             ranked.setdefault(table.name, {}).setdefault(rank, []).append(file)

@@ -10,6 +10,7 @@ from knockon.loaders.headers import Header, header_keys, tidy_top
 from knockon.loaders.labels import vocabulary, whole_codes, words_of
 from knockon.loaders.periods import is_date, undated_key
 from knockon.loaders.values import is_figure, looks_like_number
+from knockon.model.errors import listing
 from knockon.model.schema import INSTITUTIONS, Table
 
 _ITEM = vocabulary(
@@ -17,6 +18,9 @@ _ITEM = vocabulary(
     concepto indicador partida voce account"""
 )
 _VALUE = vocabulary("value amount wert betrag valeur montant valor importe monto valore importo waarde balance")
+_ABOUT_AN_ITEM = _ITEM | vocabulary(
+    "code row line unit units note notes remarks comment description einheit unité unidad"
+)
 _ID_KEYS = header_keys(Table("", INSTITUTIONS.columns[:1]))
 
 
@@ -85,8 +89,13 @@ def turned(sheet: Sheet, position: int) -> Sheet:
     # Headings of sections, and footnotes, have no figures beside them. The rows stay, to keep their numbers.
     cells.loc[(cells.loc[:, position + 1 :] == "").all(axis=1), position] = ""
 
+    ids = cells.loc[cells.index[cells[position].map(header_key).isin(_ID_KEYS)][0], position + 1 :]
+    about = [at for at, text in ids.items() if words_of(text) and set(words_of(text)) <= _ABOUT_AN_ITEM]
+    if about:
+        sheet.notes.append(f"{sheet.name}: the column {listing(ids[about])} describes the items, and was left out.")
+
     def swap(frame: pd.DataFrame) -> pd.DataFrame:
-        frame = frame.loc[start:, position:].T
+        frame = frame.loc[start:, position:].drop(columns=about).T
         return frame.set_axis(frame.index + 1).set_axis(range(frame.shape[1]), axis=1)
 
     sheet.notes.append(f"{sheet.name}: the institutions stand in columns, and were read so.")

@@ -1,9 +1,11 @@
 """One entry of a map, applied to one sheet."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from knockon.loaders import panels
@@ -187,6 +189,9 @@ def _unmerged(
     text = body[position]
     if not looks_merged(text) or any("" in entry.section(key).texts(name) for key in _FILTERS):
         return body
+    blanks = body[text == ""]
+    if np.any([namings(blanks[other]) == Naming.TOTAL for other in blanks], axis=0).all():
+        return body  # only totals, which have no value of their own here
     if all(is_date(value.removesuffix(".0")) for value in text[text != ""].unique()):
         return filled_down(sheet, header, body, position)
     if name not in entry.section("where") and text[text != ""].nunique() == 1:
@@ -208,13 +213,24 @@ def _matches(sheet: Sheet, text: pd.Series, name: str, values: list[str], wanted
     present = {spelling: code(spelling) for spelling in text.unique()}
     listed = set(map(code, values))
     found = text.isin([spelling for spelling, meaning in present.items() if meaning in listed])
-    if wanted and not found.any() and len(text):
+    keys = set(map(_loosely, listed)) - {""}
+    alike = [spelling for spelling, meaning in present.items() if meaning not in listed and _loosely(meaning) in keys]
+    if alike:
+        detail = (
+            f"{name!r} also has {listing(map(repr, alike))}, which the filter does not match. List it too if it should."
+        )
+        sheet.remarks.doubts.append(Doubt("filter misses a spelling", name, detail, sheet.name))
+    elif wanted and not found.any() and len(text):
         hint = suggestion(values[0] if values else "", filter(None, present.values()))
         detail = f"No row has {listing(map(repr, values))} in {name!r}, so this entry of the map takes nothing. {hint}"
         sheet.remarks.doubts.append(Doubt("filter matches nothing", name, detail, sheet.name))
     elif wanted and "" not in listed and (blank := int((text == "").sum())):
         sheet.notes.append(f"{sheet.name}: the filter left out {counted(blank, 'row')} in which {name!r} is blank.")
     return found
+
+
+def _loosely(text: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().rstrip(".").split())
 
 
 def _names_a_total(text: pd.Series) -> bool:

@@ -88,11 +88,7 @@ def _figures(sheet: Sheet, reading: Reading) -> tuple[pd.DataFrame, np.ndarray]:
     if body.empty:
         raise InputError("It has no rows under its header", "Give a square matrix.", file=sheet.name)
     corner, beside = _label_columns(header, body)
-    figures = (
-        [position for position in body if position > max(corner, *beside, -1)]
-        if beside
-        else list(body.loc[:, corner + 1 :])
-    )
+    figures = [position for position in body if position > max([corner, *beside])]
     body = panels.of_one_date(sheet, header, body, panels.Records([corner], [corner, *figures], False), reading)
     sheet.remarks.headers += [HeaderUse(sheet.name, names[at], None, "not used") for at in beside if names[at]]
     problems = Problems()
@@ -131,57 +127,80 @@ def _label_columns(header: Header, body: pd.DataFrame) -> tuple[int, list[int]]:
     return corner, beside
 
 
+@dataclass(frozen=True, eq=False)
+class _Side:
+    """The rows of a matrix, or its columns, with the sums that were found among them."""
+
+    lines: pd.DataFrame
+    places: list[str]
+    found: dict[int, Sum]
+    called_total: Flags
+
+    @property
+    def labels(self) -> pd.Index:
+        return self.lines.index
+
+    @property
+    def fits(self) -> Flags:
+        return np.isin(np.arange(len(self.lines)), list(self.found))
+
+    @property
+    def certain(self) -> Flags:
+        return np.isin(np.arange(len(self.lines)), [line for line, total in self.found.items() if total.certain])
+
+
 def _without_margins(
     cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, reading: Reading, problems: Problems
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Leave out the rows and columns that are sums of others."""
     findings = Findings(selection_of(reading), sheet.notes, sheet.remarks)
-    rows, columns = cells.index, cells.columns
-    sides = (
-        (cells, columns, list(at)),
-        (cells.T, rows, [f"{sheet.name}, column {label}" for label in columns]),
-    )
-    searches = [_search(lines, other, findings) for lines, other, _ in sides]
-    sure = [set(lines.index[certain]) for (lines, *_), (_, certain, _) in zip(sides, searches, strict=True)]
-    dropped = []
-    for side, ((lines, other, places), (found, certain, called)) in enumerate(zip(sides, searches, strict=True)):
-        names = lines.index.tolist()
-        fits = lines.index.isin([names[row] for row in found])
-        # A label that is a sum of rows and also of columns is no coincidence. One that lends as a bank does is none.
-        fits_too = lines.index.isin([other[row] for row in searches[1 - side][0]])
-        idle_there = ~lines.index.isin(other[lines.notna().any() & (lines.fillna(0) != 0).any()])
-        drop = (fits & ~lines.index.isin(other)) | (fits & fits_too & lines.index.isin(sure[0] | sure[1]))
-        drop |= (certain & idle_there) | called | lines.index.isin(findings.selection.leave_out) & fits
-        shown = np.flatnonzero(drop)
-        findings.left_out([names[row] for row in shown], [places[row] for row in shown], bool(called[drop].all()))
-        findings.judge(found, names, places, drop)
-        sheet.remarks.sums |= {names[row]: places[row] for row in shown}
+    rows = _search(cells, list(at), findings)
+    columns = _search(cells.T, [f"{sheet.name}, column {label}" for label in cells.columns], findings)
+    gone = {*rows.labels[_sums(rows, columns)], *columns.labels[_sums(columns, rows)]}
+    dropped, off = [], []
+    for side in (rows, columns):
+        drop = side.labels.isin(gone)
+        names, places = side.labels.tolist(), side.places
+        lines = np.flatnonzero(drop)
+        by_name = bool(side.called_total[drop].all())
+        findings.left_out([names[line] for line in lines], [places[line] for line in lines], by_name)
+        findings.judge(side.found, names, places, drop)
+        sheet.remarks.sums |= {names[line]: places[line] for line in lines}
         dropped.append(drop)
-    gone = {*rows[dropped[0]], *columns[dropped[1]]} - {""}
-    drop_rows, drop_columns = dropped[0] | rows.isin(gone), dropped[1] | columns.isin(gone)
-    off_rows, off_columns = (called & ~certain for _, certain, called in searches)
-    off_rows &= ~rows.isin(findings.selection.leave_out)
-    off_columns &= ~columns.isin(findings.selection.leave_out)
-    _check_margins(cells, at, (drop_rows, drop_columns), (off_rows, off_columns), problems)
-    return cells.loc[~drop_rows, ~drop_columns], at[~drop_rows]
+        off.append(side.called_total & ~side.certain & ~side.labels.isin(findings.selection.leave_out))
+    _check_margins(cells, at, dropped, off, problems)
+    return cells.loc[~dropped[0], ~dropped[1]], at[~dropped[0]]
 
 
-def _search(lines: pd.DataFrame, other: pd.Index, findings: Findings) -> tuple[dict[int, Sum], Flags, Flags]:
-    """The sums among the lines, with flags for those that are certain and for those that are called a total."""
+def _sums(side: _Side, other: _Side) -> Flags:
+    """A label that is a sum on one side, and has figures of its own on the other, is an institution."""
+    is_margin = side.fits & ~side.labels.isin(other.labels)
+    on_both_sides = side.certain & side.labels.isin(other.labels[other.fits])
+    active = other.labels[np.nan_to_num(other.lines.to_numpy()).any(axis=1)]
+    return side.called_total | is_margin | on_both_sides | (side.certain & ~side.labels.isin(active))
+
+
+def _search(lines: pd.DataFrame, places: list[str], findings: Findings) -> _Side:
+    values = lines.to_numpy(float, copy=True)
+    codes = pd.factorize(lines.index.append(lines.columns))[0]
+    own = codes[: len(lines), np.newaxis] == codes[len(lines) :]
+    # A margin stands on one side only. And a bank does not lend to itself, but a group's members lend to each other.
+    hinted = ~lines.index.isin(lines.columns)
+    lends_to_itself = (own & (values > 0)).any(axis=1)
+    if 2 * lends_to_itself.sum() <= len(lines):
+        hinted |= lends_to_itself
     kept = lines.index.isin(findings.selection.keep)
     naming = labels.namings(lines.index.to_series())
-    naming[~lines.index.isin(other) & (naming < Naming.SUBTOTAL)] = Naming.SUBTOTAL  # a margin, whatever it is called
+    naming[hinted & (naming < Naming.SUBTOTAL)] = Naming.SUBTOTAL
     naming[kept] = Naming.PLAIN
-    values = lines.to_numpy(float, copy=True)
     values[naming < Naming.SUBTOTAL] = np.nan_to_num(values[naming < Naming.SUBTOTAL])
-    values[lines.index.to_numpy()[:, np.newaxis] == other.to_numpy()] = np.nan  # a sum's own cell is often left out
+    values[own] = np.nan  # a sum's own cell is often left out
     found = find_sums(values, naming, blank_is_zero=True, members=kept)
-    certain = np.isin(np.arange(len(lines)), [row for row, total in found.items() if total.certain])
-    return found, certain, naming == Naming.TOTAL
+    return _Side(lines, places, found, naming == Naming.TOTAL)
 
 
 def _check_margins(
-    cells: pd.DataFrame, at: np.ndarray, dropped: tuple[Flags, Flags], off: tuple[Flags, Flags], problems: Problems
+    cells: pd.DataFrame, at: np.ndarray, dropped: list[Flags], off: list[Flags], problems: Problems
 ) -> None:
     """Point to the very cells in which a total differs from all the other rows, or columns."""
     values = cells.to_numpy()
@@ -210,9 +229,10 @@ def _check_labels(cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, problems: P
     flag_rows(
         problems, rows[labels.errors(rows[LABEL])], LABEL, lambda row: f"{row[LABEL]} is an error, not an id", fix
     )
-    if odd := sorted(set(cells.index) ^ set(cells.columns) - {""}):
+    if odd := sorted((set(cells.index) ^ set(cells.columns)) - {""}):
         cause = f"The matrix is not square: {listing(odd)} labels only a row or only a column"
         problems.add(cause, "Give each institution both.", file=sheet.name)
+        problems.raise_any()
 
 
 def _check_signs(cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, reading: Reading, problems: Problems) -> None:

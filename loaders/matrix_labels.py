@@ -24,33 +24,66 @@ class Roster:
 
 def with_labels(sheet: Sheet, roster: Roster | None) -> Sheet:
     """The sheet with ids along its header and down its first column, and a corner cell between them."""
+    block = _block(sheet)
+    if len(block) < 2:
+        return sheet
+    across = [cell.strip() for cell in block.iloc[0]]
+    down = [cell.strip() for cell in block.iloc[:, 0]]
+    height, width = block.shape
+    if all(map(is_figure, [*across, *down])):
+        if height == width and not _lacks_corner(across, down) and not _numbered(sheet, block, across, down, roster):
+            return _labelled(sheet, block, _roster_ids(sheet, roster, height))
+        if height != width and not _could_be_ids(block, across, down):
+            cause = f"The matrix has no labels, and is not square: it has {height:,} rows and {width:,} columns"
+            raise InputError(cause, "Give each institution a row and a column.", file=sheet.name)
+    if height == width:
+        return _square(sheet, block, across, down, roster)
+    if height == width + 1 and _one_sided(across, down):
+        named = not _are_placeholders(across) or (roster is not None and set(across) <= set(roster.ids))
+        return _labelled(sheet, block.iloc[1:], across if named else _roster_ids(sheet, roster, width))
+    if height + 1 == width and _one_sided(down, across):
+        return _labelled(sheet, block.iloc[:, 1:], down)
+    return sheet
+
+
+def _block(sheet: Sheet) -> pd.DataFrame:
+    """The cells without titles and footnotes, which fill one cell of a row. A row of figures may do so too."""
     filled = sheet.cells != ""
-    # A title or a footnote fills one cell. So does a row of an unlabelled matrix, but with a number.
     counts = filled.sum(axis=1)
     numbers = [row for row in counts.index[counts == 1] if looks_like_number("".join(sheet.cells.loc[row]))]
     rows = counts.index[(counts > 1) | counts.index.isin(numbers)]
-    if len(rows) < 2:
-        return sheet
     used = filled.loc[rows].any()
-    block = sheet.cells.loc[rows, used.idxmax() : used[::-1].idxmax()]
-    across, down = ([cell.strip() for cell in line] for line in (block.iloc[0], block.iloc[:, 0]))
-    height, width = block.shape
-    if height == width and across[0] and not across[-1] and _same(across[:-1], down[1:]):
-        return _shifted(sheet, block)  # R leaves the corner out
-    figures_across, figures_down = (all(map(is_figure, line)) for line in (across, down))
-    if height == width and figures_across and figures_down and not _numbered(sheet, block, across, down, roster):
-        return _labelled(sheet, block, _roster_ids(sheet, roster, height))
-    if height == width + 1 and all(across) and all(map(is_figure, down[1:])) and not _has_corner(across, down):
-        named = not _are_placeholders(across) or (roster is not None and set(across) <= set(roster.ids))
-        return _labelled(sheet, block.iloc[1:], across if named else _roster_ids(sheet, roster, width))
-    if height + 1 == width and all(down) and all(map(is_figure, across[1:])) and not _has_corner(down, across):
-        return _labelled(sheet, block.iloc[:, 1:], down)
-    if height == width and _are_placeholders(down[1:]) and all(re.fullmatch(r"[VX]\d+", cell) for cell in across[1:]):
-        same = [cell[1:] for cell in across[1:]] == down[1:] and across[1][0] == "X" and roster is None
-        return _labelled(sheet, block.iloc[1:, 1:], down[1:] if same else _roster_ids(sheet, roster, height - 1))
-    if height == width and not across[-1] and _are_placeholders(across[:-1]) and _are_placeholders(down[1:]):
-        return _labelled(sheet, block.iloc[1:, 1:], _roster_ids(sheet, roster, height - 1))
+    return sheet.cells.loc[rows, used.idxmax() : used[::-1].idxmax()]
+
+
+def _square(sheet: Sheet, block: pd.DataFrame, across: list[str], down: list[str], roster: Roster | None) -> Sheet:
+    """A block with something along both sides, as R writes it."""
+    if _lacks_corner(across, down):
+        return _shifted(sheet, block)
+    header = across[1:] if across[-1] else across[:-1]
+    if _are_placeholders(down[1:]) and _are_placeholders(header) and header[0].startswith("V"):
+        return _labelled(sheet, block.iloc[1:, 1:], _roster_ids(sheet, roster, len(header)))
     return sheet
+
+
+def _lacks_corner(across: list[str], down: list[str]) -> bool:
+    return bool(across[0]) and not across[-1] and _same(across[:-1], down[1:])
+
+
+def _one_sided(labels: list[str], other: list[str]) -> bool:
+    """Whether `labels` are ids, and the line that crosses them holds figures and not the same ids."""
+    shared = set(_codes(labels[1:])) & set(_codes(other[1:]))
+    has_corner = not is_figure(labels[0]) and 2 * len(shared) > len(labels) - 1
+    return all(labels) and all(map(is_figure, other[1:])) and not has_corner
+
+
+def _could_be_ids(block: pd.DataFrame, across: list[str], down: list[str]) -> bool:
+    """Whether an oblong of numbers has ids on both sides, or one line of them beside a square with a clear diagonal."""
+    if 2 * len(set(across[1:]) & set(down[1:]) - {"", "0"}) >= max(block.shape):
+        return True
+    size = min(block.shape)
+    diagonal = block.iloc[-size:, -size:].to_numpy().diagonal()
+    return max(block.shape) == size + 1 and not any(re.search("[1-9]", cell) for cell in diagonal)
 
 
 def _codes(labels: Sequence[str]) -> list[str]:
@@ -73,11 +106,6 @@ def _same(first: Sequence[str], second: Sequence[str]) -> bool:
     return sorted(map(as_in_r, _codes(first))) == sorted(map(as_in_r, _codes(second)))
 
 
-def _has_corner(line: Sequence[str], other: Sequence[str]) -> bool:
-    """Whether the other side has these labels too. Then the matrix is labelled, and has a margin or lacks a line."""
-    return not is_figure(line[0]) and 2 * len(set(_codes(line[1:])) & set(_codes(other[1:]))) > len(line) - 1
-
-
 def _are_placeholders(labels: Sequence[str]) -> bool:
     """What R, pandas and MATLAB call the columns of a matrix that has no names."""
     numbers = [re.sub(r"^(?:V|X|Var)", "", label) for label in labels]
@@ -93,12 +121,7 @@ def _numbered(sheet: Sheet, block: pd.DataFrame, across: list[str], down: list[s
         shared = set(ids) & set(_codes(down[1:]))
         return not across[0] and distinct and len(shared) > 2 * len(ids) / 3 and len(ids) > 2
     if roster is not None:
-        return (
-            set(ids) <= set(roster.ids)
-            and len(roster.ids) != len(across)
-            or not across[0]
-            and len(roster.ids) != len(across)
-        )
+        return len(roster.ids) != len(across) or (not across[0] and set(ids) <= set(roster.ids))
     inner = block.iloc[1:, 1:].to_numpy()
     if across[0] and (inner == inner.T).all():
         fix = "If they are ids, leave the corner cell blank. If not, give the ids in a table --with."

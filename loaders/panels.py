@@ -10,7 +10,7 @@ from knockon.loaders.body import blank_cells, filled_down, lone_cells, looks_mer
 from knockon.loaders.files import Reading
 from knockon.loaders.grid import Sheet
 from knockon.loaders.headers import Header, tidy_top
-from knockon.loaders.labels import Naming, namings, vocabulary, whole_codes, words_of
+from knockon.loaders.labels import Naming, naming_of, namings, vocabulary, whole_codes, words_of
 from knockon.loaders.periods import (
     choose,
     date_of,
@@ -30,7 +30,8 @@ _QUARTER = vocabulary("quarter qtr quartal trimestre trim kwartaal kwartał кв
 _MONTH = vocabulary("month monat mois mes mese maand месяц 月")
 _DATE = vocabulary(
     """date dates datum data fecha dato дата 日付 日期 기준일 tarih dt day period periode période periodo período
-    perioda okres период time stichtag meldestichtag berichtsdatum berichtszeitraum peildatum arrêté asof asofdate
+    perioda okres период time zeit zeitpunkt zeitraum
+    stichtag meldestichtag berichtsdatum berichtszeitraum peildatum arrêté asof asofdate
     refdate refperiod repdte reportdate reportingdate reportingperiod referencedate timeperiod yearmonth yq ym
     qdate mdate vintage wave snapshot"""
 )
@@ -39,11 +40,14 @@ _BESIDE = vocabulary(
     """report reporting reference ref as of at end ending ended obs observation balance sheet fiscal financial
     accounting calendar position id code de d di du del référence referencia riferimento corte"""
 )
+_MATURITY = vocabulary(
+    """maturity maturities matures maturing mat due expiry expiration expires repayment reset until fälligkeit fällig
+    laufzeit échéance vencimiento vencimento scadenza"""
+)
+# These are mostly dates of a deal or a bank, but a closing date or a value date may be the reporting date.
 _OTHER_DATES = vocabulary(
-    """maturity maturities matures maturing mat due expiry expiration expires start begin trade deal issue issued
-    issuance origination originated settlement settle value opened opening closing closed founded established
-    inception birth created updated modified last next submitted submission filed repayment reset until
-    fälligkeit fällig laufzeit échéance vencimiento vencimento scadenza"""
+    """start begin end trade deal issue issued issuance origination originated settlement settle value opened opening
+    closing closed founded established inception birth created updated modified last next submitted submission filed"""
 )
 _SAMPLE = 200
 
@@ -131,12 +135,21 @@ def is_named(name: str, reading: Reading) -> bool:
 
 
 def _holds_dates(header: Header, body: pd.DataFrame, position: int) -> bool:
-    if set(words_of(header.names[position])) & _OTHER_DATES:
+    if set(words_of(header.names[position])) & _MATURITY:
         return False
-    sample = whole_codes(body[position].iloc[:: max(1, len(body) // _SAMPLE)].str.strip())
-    sample = pd.concat([body[position].head(1).str.strip(), sample[sample != ""]])
-    sample = sample[(sample != "") & (namings(sample) < Naming.SUBTOTAL)]
-    return len(sample) > 0 and all(map(is_date, whole_codes(sample).unique()))
+    text = body[position]
+    sample = pd.concat([text.head(1), text.iloc[:: max(1, len(text) // _SAMPLE)]]).str.strip()
+    sample = whole_codes(sample[sample != ""].drop_duplicates())
+    return (
+        len(sample) > 0
+        and all(_is_time(label) or naming_of(label) >= Naming.SUBTOTAL for label in sample)
+        and any(map(_is_time, sample))
+    )
+
+
+def _is_time(label: str) -> bool:
+    """A date, or a quarter or month without its year. T1, H2 and S3 alone could be tiers or stages."""
+    return is_date(label) or (month_or_quarter(label) is not None and ("q" in label.lower() or label.isalpha()))
 
 
 def _labels(sheet: Sheet, header: Header, body: pd.DataFrame, position: int) -> pd.Series:
@@ -180,22 +193,26 @@ def _is_panel(
         return True
     dates = _down(labels) if looks_merged(labels) else labels
     keys = body[list(records.keys)].assign(date=dates).drop_duplicates()
-    recurs = bool(keys.duplicated(list(records.keys)).any())
-    distinct = [label for label in dates.unique() if is_date(label)]
+    recurring = keys.duplicated(list(records.keys), keep=False).mean()
     if not records.additive:
-        return recurs and len(keys) > 0.9 * len(body)
-    if all(label.isdigit() for label in distinct) and not recurs:
-        return False
-    days = [int((date_of(label, reading.date_order) or "00")[-2:]) for label in distinct]
-    if all(day == 1 or day >= 28 for day in days) or (recurs and len(body) >= 2 * len(distinct)):
-        return True
-    if recurs:
+        return bool(recurring > 0) and len(keys) > 0.9 * len(body)
+    distinct = [label for label in dates.unique() if _is_time(label)]
+    few = len(body) >= 2 * len(distinct)
+    if set(words_of(name)) & _OTHER_DATES:
+        is_panel, in_doubt = few and recurring > 0.8, recurring > 0.5
+    elif all(label.isdigit() for label in distinct):
+        is_panel, in_doubt = recurring > 0, few or len(distinct) < 4
+    else:
+        days = [int((date_of(label, reading.date_order) or "01")[-2:]) for label in distinct]
+        is_panel = all(day == 1 or day >= 28 for day in days) or (few and recurring > 0)
+        in_doubt = few or recurring > 0
+    if in_doubt and not is_panel:
         detail = (
-            f"The column {name!r} holds {counted(len(distinct), 'date')}, and the rows of all of them were added up. "
+            f"The column {name!r} holds {counted(len(distinct), 'date')}, and the rows of all of them count. "
             f"If they are reporting dates, import with --period-column {name!r} and --period."
         )
         sheet.remarks.doubts.append(Doubt("several dates?", "all", detail, sheet.name))
-    return False
+    return bool(is_panel)
 
 
 def _chosen_rows(

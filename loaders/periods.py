@@ -1,5 +1,6 @@
 """Reporting dates as publishers write them, and the choice of one where a file holds several."""
 
+import datetime
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -29,6 +30,7 @@ _MONTHS = (
 _ENGLISH = {name: names.split()[-1 if names[:3] != "may" else 0] for names in _MONTHS for name in names.split()}
 _ACCENTS = str.maketrans("äéûçÄÉÛÇ", "aeucAEUC")
 _MONTH = rf"(?<![a-z])(?:{'|'.join(_ENGLISH)})(?![a-z])\.?"
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
 _YEAR = r"(?:19|20)\d\d"
 _GAP = r"[ _./:-]?"
 _SPELLINGS = (
@@ -93,6 +95,8 @@ def periods_of(labels: Iterable[str], reading: Reading, file: str, column: str =
     dated = [label for label in written if re.match(rf"\D*{_YEAR}|\D*\d\d?\D", label) or is_date(label)]
     spellings = pd.Series(list(map(_in_english, dated)), [None] * len(dated), dtype="str")
     found = dict(zip(dated, parse_dates(spellings, reading, file, column), strict=True))
+    serials = [label for label in written if re.fullmatch(r"[345]\d{4}", label)]  # a date that has lost its format
+    found |= {label: (_EXCEL_EPOCH + datetime.timedelta(int(label))).isoformat() for label in serials}
     return {label: date if isinstance(date := found.get(label), str) else label for label in written}
 
 

@@ -164,8 +164,10 @@ def _identifiers(system: System) -> Iterator[Finding]:
     wrong = np.array(system.ids.str.len() == 20)
     wrong[wrong] = [looks_like_lei(key) and not valid_lei(key) for key in system.ids[wrong]]
     yield from _each(system, "LEI check digits", wrong, "the id has the form of an LEI but fails its check")
-    folded = system.ids.str.casefold()
-    yield from _each(system, "ids alike", folded.duplicated(keep=False), "another id differs only in letter case")
+    folded = system.ids.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    yield from _each(
+        system, "ids alike", folded.duplicated(keep=False), "another id differs only in letter case or spelling"
+    )
     for column in ("sector", "group", "country"):
         labels = system.text(column).dropna().drop_duplicates()
         plain = labels.str.normalize("NFKC").str.casefold().str.replace(r"[\s.,-]", "", regex=True)

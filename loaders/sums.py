@@ -18,6 +18,7 @@ from knockon.model.arrays import Flags, Floats, Ints
 CERTAIN = 1e-4
 UNLIKELY = 0.01
 SUSPECT = 0.05
+FEW_ROWS = 7
 SHORT_TABLE = 30
 MOST_PASSES = 12
 LARGEST_BREAKDOWN = 30
@@ -298,8 +299,11 @@ class _Search:
             return in_place or match.luck < (SUSPECT if match.adjacent or match.joint else UNLIKELY)
         if match.joint:
             return fit.columns > 1 and match.luck < CERTAIN
-        of_all = count == self.leaf.sum() and fit.columns > 1
-        return count > 2 and match.luck * self.size < (UNLIKELY if of_all else CERTAIN if fit.columns > 1 else 1e-6)
+        if count <= 2:
+            return False
+        if count == self.leaf.sum() and fit.columns > 1:  # it equals all the others, so there was just one try
+            return fit.chance < (2 * SUSPECT if fit.exact else UNLIKELY / 2)
+        return match.luck * self.size < (CERTAIN if fit.columns > 1 else CERTAIN / 100)
 
     def _suspect(self, match: _Match) -> bool:
         fit = match.fit
@@ -311,4 +315,6 @@ class _Search:
             return fit.chance < (0.5 if fit.exact else SUSPECT)
         if not (fit.exact and fit.complete and fit.columns > 1):
             return False
-        return match.luck * self.size < SUSPECT or (match.adjacent and self.size <= SHORT_TABLE and fit.chance < 0.1)
+        if match.adjacent and self.size <= SHORT_TABLE:
+            return fit.chance < 2 * SUSPECT
+        return match.luck * self.size < SUSPECT or (self.size <= FEW_ROWS and fit.chance < SUSPECT)

@@ -34,15 +34,17 @@ class Findings:
             advice = f"It was kept. Import with --leave-out {label!r} to drop it, or --keep {label!r} to confirm it."
             self.remarks.doubts.append(Doubt(SUM_CHECK, label, f"{label!r} {detail}. {advice}", source))
 
-    def left_out(self, labels: Sequence[str], places: Sequence[str], by_name: bool) -> None:
-        """Say which sums were left out."""
+    def left_out(self, labels: Sequence[str], places: Sequence[str], by_name: bool, shown: Sequence[str] = ()) -> None:
+        """Say which sums were left out. `shown` has their labels with their names, if they have any."""
         if not len(places):
             return
-        names = listing(dict.fromkeys(filter(None, labels)), NAMED_IN_A_NOTE) or "no label"
+        names = listing(dict.fromkeys(filter(None, shown or labels)), NAMED_IN_A_NOTE) or "no label"
         what = "a sum" if len(places) == 1 else f"{len(places):,} sums"
         advice = "" if by_name else " If one is an institution, import with --keep and its id."
         where = places_in_words(places, NAMED_IN_A_NOTE)
-        self.notes.append(f"{where}: left out {what} of other figures ({names}).{advice}")
+        # What the figures alone have decided stays with the system, and so reaches every report.
+        said = self.notes if by_name else self.remarks.assumptions
+        said.append(f"{where}: left out {what} of other figures ({names}).{advice}")
         self.remarks.left_out += [LeftOut(at, label, "a sum") for label, at in zip(labels, places, strict=True)]
 
     def judge(self, found: dict[int, Sum], labels: Sequence[str], places: Sequence[str], drop: Flags) -> None:
@@ -163,7 +165,10 @@ def _in_register(frame: pd.DataFrame, roles: Roles, findings: Findings) -> tuple
         labels, places = _labels(frame, roles), frame[AT].tolist()
         rows = np.flatnonzero(drop)
         by_name = bool((naming[drop] == Naming.TOTAL).all() or no_id[drop].all())
-        findings.left_out([labels[row] for row in rows], [places[row] for row in rows], by_name)
+        ids = [labels[row] for row in rows]
+        names = frame["name"].iloc[rows].astype("str").fillna("") if "name" in frame else [""] * len(rows)
+        shown = [key if name in ("", key) else f"{key} {name}" for key, name in zip(ids, names, strict=True)]
+        findings.left_out(ids, [places[row] for row in rows], by_name, shown)
         findings.remarks.sums |= {labels[row]: places[row] for row in rows}
         findings.judge(found, labels, places, drop)
         for row, detail in suspects.items():

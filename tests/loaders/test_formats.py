@@ -47,6 +47,7 @@ LABELLED = {
     "names beside the ids": lines("id,name,A,B,C", ["A,Ash", "B,Box", "C,Cork"]),
     "a caption above": ",Borrowers,,\n" + lines("Lenders,A,B,C", "ABC"),
     "margins of any name": ",A,B,C,lent\nA,0,4,1.5,5.5\nB,2,0,0,2\nC,0,3,0,3\nowed,2,7,1.5,10.5\n",
+    "a sum of any name": ",A,B,C,Z\nA,0,4,1.5,5.5\nB,2,0,0,2\nC,0,3,0,3\nZ,2,7,1.5,10.5\n",
     "totals first": ",Summe,A,B,C\nSumme,10.5,2,7,1.5\nA,5.5,0,4,1.5\nB,2,2,0,0\nC,3,0,3,0\n",
     "subtotals": ",A,B,North,C,Total\nA,,4,4,1.5,5.5\nB,2,,2,0,2\n"
     "North,2,4,6,1.5,7.5\nC,0,3,3,,3\nTotal,2,7,9,1.5,10.5\n",

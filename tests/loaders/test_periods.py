@@ -28,6 +28,8 @@ FORMS = {
     "digits": {"exposures.csv": panel("k", "202312.0", "202412.0")},
     "years": {"exposures.csv": panel("anno", "2023", "2024")},
     "first of the month": {"exposures.csv": panel("TIME_PERIOD", "2023-12-01", "2024-12-01")},
+    "Excel's day numbers": {"exposures.csv": panel("date", "45291", "45657")},
+    "a value date": {"exposures.csv": panel("value date", "2023-12-29", "2024-12-30")},
     "year and quarter": {"exposures.csv": panel("year,quarter", "2023,4", "2024,4")},
     "saved from merged cells": {
         "exposures.csv": "date,lender,borrower,amount\n2023,A,B,3\n,B,A,1\n2024,A,B,3.5\n,B,A,2"
@@ -57,7 +59,7 @@ def folder(tmp_path, files):
 @pytest.mark.parametrize("form", FORMS)
 def test_several_dates_need_a_period(form, tmp_path):
     path = folder(tmp_path, FORMS[form])
-    with pytest.raises(InputError, match="holds 2 dates.*23.*24.*--period.*--all-periods"):
+    with pytest.raises(InputError, match="holds 2 dates.*(23.*24|45291, 45657).*--period.*--all-periods"):
         memory.import_tables(path)
     late = memory.import_tables(path, period="2024-Q4")
     assert dense(late.system).tolist() == [[0, 3.5], [2, 0]] and late.system.date.startswith("2024-12")

@@ -109,6 +109,12 @@ def test_merged_cells_count_in_each_of_their_rows(tmp_path):
     assert mapped(text, "exposures", **entry, **{"except": {"Basis": ""}}).summary["total_exposure"] == 5
 
 
+def test_a_filter_points_to_other_spellings_of_its_value(tmp_path):
+    write(tmp_path, p="Bank,Basis,Capital\nA,group,5\nB,solo,4\nC,Group.,7\nTotal,,16\n")
+    result = mapped(tmp_path, columns={"id": "Bank", "capital": "Capital"}, where={"Basis": "group"})
+    assert result.system.size == 1 and "'Basis' also has 'Group.'" in warnings_in(result)[0]
+
+
 def test_years_that_were_merged_are_filled_before_a_filter(tmp_path):
     write(tmp_path, p="Year,Bank,Capital\n2025.0,A,5\n,B,4\n,C,7\n2024.0,A,4\n,B,3\n")
     result = mapped(tmp_path, columns={"id": "Bank", "capital": "Capital"}, where={"Year": 2025})
@@ -186,6 +192,7 @@ def test_a_long_table_is_recognised_and_its_entries_make_one_row(knockon, tmp_pa
     "text",
     [
         "Item,A,B,C\ncapital,5,4,7\ntotal_assets,100,60,90\n",
+        "Item,Code,Unit,A,B,C\ncapital,010,EUR,5,4,7\ntotal_assets,020,EUR,100,60,90\n",
         "Bank,A,B,C\nTier 1,5,4,7\nTotal assets,100,60,90\n",
         "Key figures\n\n,A,B,C,All banks\nBalance sheet\nTotal assets,100,60,90,250\n"
         "Capital,5,4,7,16\nSource: returns\n",

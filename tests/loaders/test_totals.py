@@ -192,6 +192,16 @@ def test_a_total_over_layers_or_sectors(tmp_path):
     assert dense(loaded).tolist() == [[0, 7], [2, 0]] and loaded.loan_books["amount"].sum() == 27
 
 
+def test_a_total_of_the_layers_is_no_layer(tmp_path):
+    header = "id,interbank_assets_loans,interbank_assets_bonds,interbank_assets_total\n"
+    table = banks(tmp_path, "A,1,2,3", header=header).system.institutions
+    assert table.filter(like="interbank").iloc[0].to_dict() == {
+        "interbank_assets": 3,
+        "interbank_assets_bonds": 2,
+        "interbank_assets_loans": 1,
+    }
+
+
 def test_a_map_finds_sums_across_the_entries_of_a_long_table(tmp_path):
     wide = pd.DataFrame([row.split(",") for row in LAYOUTS["after their parts"]], columns=["Bank", "K", "A", "I"])
     wide.melt("Bank").to_csv(tmp_path / "long.csv", index=False)

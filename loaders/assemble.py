@@ -211,10 +211,13 @@ def _resolve_unknown(joined: Returns, described: list[pd.DataFrame], policy: str
 
     for name, frame in joined.tables.items():
         for column in () if name == "institutions" else id_columns(name):
-            absent = pd.Index(frame[column].dropna().unique().astype("str")).difference(known)
+            named = frame[column].astype("category").cat.categories.astype("str")
+            absent = named[known.get_indexer(named) < 0]
             if absent.empty:
                 continue
             rows = frame[frame[column].isin(absent)]
+            if rows.empty:  # the id was only in rows that were left out
+                continue
             if policy == "keep" and name == "exposures":
                 strangers.append(pd.DataFrame({"id": rows[column].astype("str"), AT: rows[AT]}))
                 continue
@@ -243,8 +246,9 @@ def _check_rows(joined: Returns) -> None:
     institutions, exposures = joined.tables["institutions"], joined.tables.get("exposures")
     if exposures is not None:
         ends = [exposures[end].astype("category") for end in ("lender", "borrower")]
-        as_lender = np.append(ends[0].cat.categories.get_indexer(ends[1].cat.categories), -1)[ends[1].cat.codes]
-        own = exposures[(as_lender == ends[0].cat.codes) & (as_lender >= 0)]
+        positions = np.append(ends[0].cat.categories.get_indexer(ends[1].cat.categories), -1)
+        as_lender = positions.astype(np.int32).take(ends[1].cat.codes.to_numpy())
+        own = exposures.iloc[np.flatnonzero((as_lender == ends[0].cat.codes.to_numpy()) & (as_lender >= 0))]
         aggregates = institutions["id"][institutions["kind"] == "aggregate"] if "kind" in institutions else []
         flag_rows(
             joined.problems,

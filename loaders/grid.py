@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,7 @@ class Sheet:
         return pc.binary_replace_slice(numbers, 0, 0, f"{self.name}, row ").to_pandas().set_axis(rows)
 
 
+@lru_cache(maxsize=4096)
 def header_key(text: str) -> str:
     """A header without letter case, spacing, punctuation, or a unit in brackets."""
     return re.sub(r"[\W_]+", "", re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]\W*$", "", text).casefold())

@@ -147,15 +147,15 @@ def errors(labels: pd.Series) -> np.ndarray:
 
 def _each(labels: pd.Series, sieve: str, judge: Callable[[str], int]) -> np.ndarray:
     """Judge each distinct label that passes a quick sieve, since a column may have a million rows."""
-    categorical = isinstance(labels.dtype, pd.CategoricalDtype)
-    texts = pa.array((labels.cat.categories if categorical else labels).astype("str"))
-    likely = pc.fill_null(pc.match_substring_regex(texts, sieve), False)
-    found = np.zeros(len(texts) + 1, np.int8)  # the last entry serves the code -1, a blank
-    verdicts = {text: judge(text) for text in pc.unique(texts.filter(likely)).to_pylist()}
-    if not any(verdicts.values()):
+    if isinstance(labels.dtype, pd.CategoricalDtype):
+        texts = pa.array(labels.cat.categories.astype("str"))
+    else:
+        texts = pc.unique(pa.array(labels.astype("str")))
+    likely = texts.filter(pc.match_substring_regex(texts, sieve)).to_pylist()
+    verdicts = {text: int(verdict) for text in likely if (verdict := judge(text))}
+    if not verdicts:
         return np.zeros(len(labels), np.int8)
-    found[np.flatnonzero(np.asarray(likely))] = [verdicts[text] for text in texts.filter(likely).to_pylist()]
-    return found[labels.cat.codes.to_numpy()] if categorical else found[:-1]
+    return labels.astype("str").map(verdicts).fillna(0).to_numpy(np.int8, copy=True)
 
 
 def whole_codes(codes: pd.Series) -> pd.Series:

@@ -145,8 +145,9 @@ def label_sums(
         rows = np.flatnonzero((codes >= 0) & (holders >= 0))
     else:
         chosen = np.zeros(len(holder.categories) + 1, bool)
-        chosen[np.argsort(-np.bincount(holders + 1)[1:], kind="stable")[:most]] = True
-        rows = np.flatnonzero(chosen[holders])
+        sample = holders[:: max(1, len(holders) // (2 * PIVOT_CELLS))]
+        chosen[np.argsort(-np.bincount(sample[sample >= 0]), kind="stable")[:most]] = True
+        rows = np.flatnonzero(chosen.take(holders))
         rows = rows[codes[rows] >= 0]
     line, lines = pd.factorize(codes[rows])  # in the order in which the file first names them
     column, columns = pd.factorize(holders[rows])

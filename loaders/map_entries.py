@@ -75,8 +75,10 @@ def entry_records(
         column, parts = table.column(name), [values[positions[heading]] for heading in headers]
         if column and column.money:
             records[name] = pd.concat(parts, axis=1).sum(axis=1, min_count=1) * factor
+        elif column and column.kind != "text":
+            records[name] = parts[0]
         else:
-            records[name] = parts[0] if column and (column.numeric or column.kind == "flag") else parts[0].astype("str")
+            records[name] = parts[0].astype("str")
     return records.assign(**_constants(entry, table)), read
 
 

@@ -94,7 +94,7 @@ def of_one_date(sheet: Sheet, header: Header, body: pd.DataFrame, records: Recor
     if body.empty or not (looks_for_dates(sheet, reading) or selection_of(reading).period):
         return body
     for position in period_columns(header, body, records, reading):
-        labels = _labels(sheet, header, body, position)
+        labels = _labels(header, body, position)
         written = [label for label in labels.unique() if label]
         if len(written) == 1 and is_date(written[0]) and is_named(header.names[position], reading):
             record_date(sheet, date_of(written[0], reading.date_order) or written[0])
@@ -152,9 +152,12 @@ def _is_time(label: str) -> bool:
     return is_date(label) or (month_or_quarter(label) is not None and ("q" in label.lower() or label.isalpha()))
 
 
-def _labels(sheet: Sheet, header: Header, body: pd.DataFrame, position: int) -> pd.Series:
+def _labels(header: Header, body: pd.DataFrame, position: int) -> pd.Series:
     """Each row's date as it is written. A year is joined with the quarter or month that stands beside it."""
-    labels = whole_codes(body[position].str.strip())
+    labels = body[position]
+    distinct = pd.Series(labels.unique())
+    if not whole_codes(distinct.str.strip()).equals(distinct):
+        labels = whole_codes(labels.str.strip())
     if not labels.head(_SAMPLE).str.fullmatch(r"(?:(?:19|20)\d\d)?").all():
         return labels
     for other in (other for other in body if other != position):

@@ -18,6 +18,8 @@ def place(at: str) -> dict[str, Any]:
 
 def flag_rows(problems: Problems, rows: pd.DataFrame, column: str, cause: Callable[[pd.Series], str], fix: str) -> None:
     """Add a problem for each of these records."""
+    if rows.empty:
+        return
     for _, record in rows.head(SHOWN_PROBLEMS).iterrows():
         problems.add(cause(record), fix, column=column, **place(record[AT]))
     problems.unlisted += max(0, len(rows) - SHOWN_PROBLEMS)

@@ -164,7 +164,9 @@ def _identifiers(system: System) -> Iterator[Finding]:
     wrong = np.array(system.ids.str.len() == 20)
     wrong[wrong] = [looks_like_lei(key) and not valid_lei(key) for key in system.ids[wrong]]
     yield from _each(system, "LEI check digits", wrong, "the id has the form of an LEI but fails its check")
-    folded = system.ids.str.normalize("NFKC").str.casefold().str.rstrip(".")
+    ascii_only = system.ids.str.isascii().all()  # then there is a much quicker way to the same
+    folded = system.ids.str.lower() if ascii_only else system.ids.str.normalize("NFKC").str.casefold()
+    folded = folded.str.rstrip(".")
     yield from _each(
         system, "ids alike", folded.duplicated(keep=False), "another id differs only in letter case or spelling"
     )

@@ -1,6 +1,7 @@
 """Text cells as typed values. Faults are held back until it is known which rows count."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +19,7 @@ from knockon.model.errors import SHOWN_PROBLEMS, Problems, counted, listing
 from knockon.model.schema import KINDS, Column
 
 Complain = Callable[[pd.Series, int, str, str], None]
+Distinct = tuple[pd.Series, Callable[[pd.Series], pd.Series]]
 
 _KINDS_OF_BANK = ("commercial bank", "savings bank", "cooperative bank", "credit institution", "building society")
 _KINDS_OF_NON_BANK = (
@@ -28,6 +30,16 @@ _KINDS_OF_NON_BANK = (
 _OTHER_WORDS: dict[tuple[str, ...], dict[str, str]] = {
     KINDS: dict.fromkeys(_KINDS_OF_BANK, "bank") | dict.fromkeys(_KINDS_OF_NON_BANK, "non-bank")
 }
+
+
+def _distinct(text: pd.Series) -> Distinct:
+    """A column's distinct values, and a function that spreads what is made of them over its rows.
+
+    A million exposures name a few thousand institutions.
+    """
+    encoded = pc.dictionary_encode(pa.chunked_array(pa.array(text))).combine_chunks()
+    codes = encoded.indices.to_numpy()
+    return encoded.dictionary.to_pandas(), lambda values: pd.Series(values.array.take(codes), text.index, copy=False)
 
 
 @dataclass
@@ -56,23 +68,29 @@ class Cells:
 
     def parse(self, columns: dict[int, Column], errors_are_blank: bool = False) -> dict[int, pd.Series]:
         """The values at each position. A number that cannot be read is NaN, with a fault."""
-        values = self._numbers({position: column for position, column in columns.items() if column.numeric})
+        # Arrow releases the interpreter's lock, so the columns of text are encoded while the numbers are read.
+        with ThreadPoolExecutor(2) as pool:
+            encoded = {
+                at: pool.submit(_distinct, self.body[at]) for at, column in columns.items() if not column.numeric
+            }
+            values = self._numbers({position: column for position, column in columns.items() if column.numeric})
         for position, column in columns.items():
             if column.numeric:
                 values[position] = self._checked(values[position], position, column, errors_are_blank)
             else:
-                values[position] = self._words(position, column, errors_are_blank)
+                values[position] = self._words(encoded[position].result(), position, column, errors_are_blank)
         return {position: values[position] for position in columns}
 
     def property(self, position: int) -> pd.Series:
         """An unknown column: numbers if that loses nothing, and text otherwise."""
-        text = self.body[position] if self.sheet.verbatim else self.body[position].str.strip()
+        text, spread = _distinct(self.body[position])
+        text = text if self.sheet.verbatim else text.str.strip()
         codes = text.str.fullmatch(r"0\d+|\d{16,}").any()
         figures = text if self.sheet.verbatim else text.mask(text.str.lower().isin(BLANKS), "")
         numbers = None if codes else plain_numbers(figures)
         if numbers is not None and numbers.notna().any():
-            return numbers
-        return self._unguarded(text.mask(text == ""))
+            return spread(numbers)
+        return spread(self._unguarded(text.mask(text == "")))
 
     def _unguarded(self, text: pd.Series) -> pd.Series:
         return text.str.replace(GUARDED, r"\1", regex=True) if self.sheet.guarded else text
@@ -124,16 +142,8 @@ class Cells:
             source = self.sheet.places(cells.index[:1]).iloc[0]
             self.sheet.remarks.doubts.append(Doubt("spreadsheet error", self.names[position], detail, source))
 
-    def _words(self, position: int, column: Column, errors_are_blank: bool) -> pd.Series:
-        """Work on the distinct values only: a million exposures name a few thousand institutions."""
-        text = self.body[position]
-        encoded = pc.dictionary_encode(pa.chunked_array(pa.array(text))).combine_chunks()
-        codes = encoded.indices.to_numpy()
-        words = encoded.dictionary.to_pandas()
-
-        def spread(values: pd.Series) -> pd.Series:
-            return values.take(codes).set_axis(text.index)
-
+    def _words(self, encoded: Distinct, position: int, column: Column, errors_are_blank: bool) -> pd.Series:
+        words, spread = encoded
         if not self.sheet.verbatim:
             words = words.str.strip()
             if column.kind == "id":
@@ -156,8 +166,7 @@ class Cells:
             unknown = ~words.isin([*column.choices, ""])
             self.complain(spread(unknown), position, "{} is not known", f"Write one of: {listing(column.choices)}.")
             words = words.mask(unknown, "?")
-        tidy = pd.Categorical(words.mask(words == ""))
-        return pd.Series(pd.Categorical.from_codes(tidy.codes[codes], tidy.categories, validate=False), text.index)
+        return spread(pd.Series(pd.Categorical(words.mask(words == ""))))
 
     def _ids(self, words: pd.Series, position: int) -> pd.Series:
         if not words.str.contains(".", regex=False).any():

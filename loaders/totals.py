@@ -82,12 +82,16 @@ class Roles:
 
 def total_rows(frame: pd.DataFrame, roles: Roles, findings: Findings) -> Flags:
     """Flags for the rows to leave out. Rows that one id names are a register, and those of several a ledger."""
-    if frame.empty or (len(roles.keys) > 1 and not roles.figures and _one_key_is_plain(frame, roles)):
+    if frame.empty or not (roles.keys or roles.labels):
+        return np.zeros(len(frame), bool)
+    if len(roles.keys) > 1 and not roles.figures and _one_key_is_plain(frame, roles):
         return np.zeros(len(frame), bool)
     if len(roles.keys) > 1 and roles.figures:
         drop, unexplained = _in_ledger(frame, roles, findings)
     else:
         drop, unexplained = _in_register(frame, roles, findings)
+    if not unexplained.any():
+        return drop
     # A row that is called a total and is off: without an id of its own, it cannot be an institution.
     called = frame[unexplained]
     chosen = called[list(roles.keys)].isin(findings.selection.leave_out).any(axis=1)

@@ -64,7 +64,8 @@ def debtrank(system: System, parameters: DebtRankParameters) -> Result:
         rounds = min(MOST_ROUNDS, PROBE_WORK // (system.size + impact.size))
         solvent = capital > 0  # one with no capital falls at any loss, which is no amplification
         probed = by_borrower * solvent[network.creditors]
-        unprovoked = _spread(network.borrower_starts, network.creditors, probed, VANISHING * solvent, False, rounds)[0]
+        seed = np.where(solvent, VANISHING, 0.0)
+        unprovoked = _spread(network.borrower_starts, network.creditors, probed, seed, False, rounds)[0]
         unprovoked[unprovoked < 1000 * VANISHING] = 0
 
     def spread(case: int) -> tuple[Floats, Floats, Floats, Ints, Ints]:
@@ -81,9 +82,10 @@ def debtrank(system: System, parameters: DebtRankParameters) -> Result:
     saturated_cases, muted = 0, np.zeros(system.size, bool)
     for case in track(range(len(cases)), "Triggers", len(cases)):
         initial, stress, passed, _, failed_in = spread(case)
-        saturated_cases += weight @ np.minimum(stress - initial, unprovoked) > MOST * (weight @ (stress - initial))
+        added = stress - initial
+        saturated_cases += int(weight @ np.minimum(added, unprovoked) > MOST * (weight @ added))
         muted |= single & (stress > 0.1) & (passed < 0.001 * stress) & (network.owed > 0)
-        rows.append((cases.labels[case], weight @ (stress - initial), (failed_in > 0).sum(), weight @ (failed_in >= 0)))
+        rows.append((cases.labels[case], weight @ added, (failed_in > 0).sum(), weight @ (failed_in >= 0)))
         if len(cases) > 1:
             stress[cases.triggers[case]] = 0
         total, worst = total + stress, np.maximum(worst, stress)

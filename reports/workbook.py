@@ -36,7 +36,7 @@ def write_workbook(results: Sequence[Result], file: Path) -> None:
         rows = (
             [("finding", text) for text in result.findings]
             + list(result.summary.items())
-            + [("note", text) for text in result.notes]
+            + [("note", text) for text in result.other_notes]
         )
         rows += [(f"parameter: {name}", value) for name, value in result.parameters.items() if text_of(value)]
         for row in rows:

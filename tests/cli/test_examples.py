@@ -14,7 +14,7 @@ from knockon import Workspace
 COMMANDS = dict(runpy.run_path(str(ROOT / "docs" / "commands.py"))["commands"]())
 STUDY = '[[step]]\nrun = "cascade"\nsnapshot = "demo"\n'
 BEFORE = {
-    "knockon db restore": ["db backup q2.knockon"],
+    "knockon db restore": ["db backup q2.knockon", "snapshots delete demo"],
     "knockon db install": ["db bundle neo4j.zip"],
     "knockon estimate": ["import eba eba-2025 --period 2025-06 --as eba"],
 }
@@ -66,9 +66,9 @@ def test_the_example_runs(path, own, knockon, tmp_path, monkeypatch):
     if "eba" in example:
         shutil.copytree(shared("data/eba-2025"), tmp_path / "eba-2025")
     own.close()
-    if not path.startswith(("knockon db", "knockon completion")):
+    if path == "knockon db restore" or not path.startswith(("knockon db", "knockon completion")):
         stored = set(own.snapshots()["name"])
-        for name in stored & {"q2", "eba"}:
+        for name in stored - {"demo"} if "restore" in path else stored & {"q2", "eba"}:
             own.delete_snapshot(name)
         if "demo" not in stored:
             own.example("demo", "demo")

@@ -20,7 +20,7 @@ import pytest
 from support import chromium, count, launch, memory
 
 from knockon import InputError, KnockonError, Workspace
-from knockon.cypher import download, format
+from knockon.cypher import download, format, writing
 from knockon.importing import same_figures
 
 DEMO = memory.example("demo").system
@@ -198,6 +198,14 @@ def paused(commits, *arguments):
     return process
 
 
+def until_unlocked(workspace):
+    """The server takes a moment to notice that a client has died. Until then it counts as still at work."""
+    deadline = time.monotonic() + 30
+    while writing.is_open(workspace.database, writing.LOCK):
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
 @pytest.mark.parametrize("victim", ["command", "database"])
 @pytest.mark.parametrize("work", ["import", "run", "delete"])
 def test_a_kill_in_the_middle_loses_nothing_and_shows_nothing(own, earlier, name, knockon, tmp_path, work, victim):
@@ -214,6 +222,7 @@ def test_a_kill_in_the_middle_loses_nothing_and_shows_nothing(own, earlier, name
     if victim == "command":
         process.kill()
         process.communicate()
+        until_unlocked(own)
     else:
         server = psutil.Process(own.db.status()["pid"])
         server.kill()

@@ -157,7 +157,9 @@ def test_the_workbook_and_graphml_hold_the_figures(tmp_path):
     for name in ("book.xlsx", "network.graphml"):
         memory.report(result, tmp_path / name)
     pd.testing.assert_frame_equal(
-        pd.read_excel(tmp_path / "book.xlsx", "triggers"), result.tables["triggers"], check_dtype=False
+        pd.read_excel(tmp_path / "book.xlsx", "triggers", engine="openpyxl"),
+        result.tables["triggers"],
+        check_dtype=False,
     )
     graph = nx.read_graphml(tmp_path / "network.graphml")
     assert graph.nodes["SF01"]["cascade_failures_caused"] == 9 and graph["RB02"]["SF01"]["cascade_loss_carried"] == 7310

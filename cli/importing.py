@@ -49,11 +49,12 @@ def _build(kind: str) -> click.Command:
         except InputError as error:
             if not (may_propose and error.unmapped):
                 raise
+            proposal = workspace.propose_map(path)
             for warning in warnings:
                 terminal.say(warning)
             cause = next(problem.cause for problem in error.problems if problem.unmapped)
             terminal.say(f"{cause}, so these files need a map. Save this one and edit it.")
-            click.echo(workspace.propose_map(path), nl=False)
+            click.echo(proposal, nl=False)
             return None
         if shock_out and not dry_run:
             if "shock" not in result.tables:

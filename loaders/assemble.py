@@ -11,7 +11,7 @@ import pandas as pd
 from knockon.loaders import counterparties
 from knockon.loaders.counterparties import id_columns
 from knockon.loaders.files import Reading
-from knockon.loaders.joins import JOIN_CHECK, poor_aliases, poor_joins, settle_date
+from knockon.loaders.joins import JOIN_CHECK, near_misses, poor_aliases, poor_joins, settle_date, split_ids
 from knockon.loaders.labels import is_remainder
 from knockon.loaders.returns import Returns
 from knockon.loaders.selection import Selection, selection_of
@@ -71,6 +71,7 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
     _resolve_unknown(joined, described, joining.unknown or ("keep" if described else "refuse"))
     if unsettled:
         counterparties.settle_remainders(joined, selection)
+        counterparties.doubt_regions(joined, selection)
     _check_rows(joined)
     _check_selection(joined, selection, left_out)
     if problems.found:  # a join that has failed is the likely cause of the rest
@@ -99,9 +100,12 @@ def _check_selection(joined: Returns, selection: Selection, left_out: set[str]) 
     if selection.keep or set(selection.leave_out) - met:
         texts = (frame[name] for frame in joined.tables.values() for name in frame if name not in (AT, "source"))
         present = {str(label) for text in texts if text.dtype.kind not in "fiu" for label in text.dropna().unique()}
+        present |= joined.remarks.labels
         for flag, names in (("--keep", set(selection.keep) - present), ("--leave-out", set(selection.leave_out) - met)):
             for name in sorted(names):
-                hint = suggestion(name, joined.tables["institutions"]["id"].head(5000))
+                hint = suggestion(
+                    name, [*sorted(joined.remarks.labels), *joined.tables["institutions"]["id"].head(5000)]
+                )
                 joined.problems.add(f"{flag} is {name!r}, which no table has as an id", hint)
     headers = [use.header for use in joined.remarks.headers]
     for name in sorted(set(selection.fill_down) - joined.remarks.filled_down):
@@ -153,7 +157,8 @@ def _merge_institutions(sources: Sequence[Returns], joined: Returns) -> pd.DataF
         frame = source.tables["institutions"].dropna(subset="id")
         frame = frame.astype({name: "str" for name in frame if isinstance(frame[name].dtype, pd.CategoricalDtype)})
         repeated = frame["id"].duplicated()
-        flag_rows(joined.problems, frame[repeated], "id", lambda row: f"{row['id']!r} appears twice", "Keep one row.")
+        fix = "Keep one row. If a column such as the scope tells them apart, filter on it with `where` in a --map."
+        flag_rows(joined.problems, frame[repeated], "id", lambda row: f"{row['id']!r} appears twice", fix)
         frame = frame[~repeated].set_index("id")
         merged = frame if merged is None else _fill_in(merged, frame, joined)
     if merged is None:
@@ -206,6 +211,8 @@ def _resolve_unknown(joined: Returns, described: list[pd.DataFrame], policy: str
             return " (it seems to stand for all who are not listed, and --leave-out would drop its rows)"
         if looks_like_lei(key) and not valid_lei(key):
             return " (and it fails the LEI check digits)"
+        if hint.cache_info().currsize < 20 and (twins := near_misses(pd.Index([key], dtype="str"), known)):
+            return f" (it differs from {twins[0][1]!r} only in {twins[0][2]})"
         near = _near(key, institutions) if hint.cache_info().currsize < 20 else None
         return f" (it resembles {near})" if near else ""
 
@@ -235,6 +242,7 @@ def _resolve_unknown(joined: Returns, described: list[pd.DataFrame], policy: str
         for key, name in added.get("name", added.index.to_series()).dropna().head(100).items():
             if near := _near(name, institutions, cutoff=0.85):
                 joined.notes.append(f"{key} resembles {near} and was not merged with it. Use --aliases if it is.")
+        joined.remarks.doubts += split_ids(added.index, known)
         joined.tables["institutions"] = pd.concat([institutions, added.reset_index()], ignore_index=True)
         joined.assumptions.append(
             f"{counted(len(added), 'institution')} named only in exposures, kept with blank capital: "

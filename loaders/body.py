@@ -1,6 +1,7 @@
 """The rows under a header: what is not data, and the blanks that merged cells leave."""
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pyarrow.compute as pc
 from knockon.loaders.grid import Sheet
 from knockon.loaders.headers import Header
 from knockon.model.errors import Problems, counted, listing
+from knockon.model.schema import Column
 
 _FOOTNOTE = (
     r"(?i)(?:(?:sources?|notes?|n\.?b\.?)\b.*[ :]|[*#†¹²³]|\(\w\) |\[\d\]|\d\) |\(?\d+ rows|(?:generated|exported) ).*"
@@ -64,6 +66,27 @@ def _repeated_headers(sheet: Sheet, header: Header, body: pd.DataFrame) -> list[
         again = body.index[(body[lead] == cells[lead]).to_numpy()]
         found += [line for line in again if [" ".join(cell.split()) for cell in body.loc[line]] == tidy]
     return found
+
+
+def without_column_numbers(sheet: Sheet, body: pd.DataFrame, columns: Mapping[int, Column]) -> pd.DataFrame:
+    """A template numbers its columns under the header: 0010, 0020, 0030, or (1), (2), (3)."""
+    if sheet.verbatim or len(body) < 2:
+        return body
+    cells = {position: cell.strip() for position, cell in body.iloc[0].items() if cell.strip()}
+    if len(cells) < 2 or not all(re.fullmatch(r"c?\d{1,4}|\(\d\d?\)", cell) for cell in cells.values()):
+        return body
+    numbers = [int(cell.strip("c()")) for cell in cells.values()]
+    in_steps = numbers[0] in (1, 10) and numbers == [numbers[0] * (at + 1) for at in range(len(numbers))]
+    figures = [cells.get(position, "") for position, column in columns.items() if column.numeric]
+    padded = any(re.fullmatch(r"c?0\d+", cell) for cell in figures) and (np.diff(numbers) > 0).all()
+    ids = [position for position, column in columns.items() if column.kind == "id"]
+    # Where the ids are numbers too, 1, 2, 3 may be a record.
+    named = bool(ids) and not any(body[position].iloc[1:50].str.fullmatch(r"\s*[\d.]+\s*").any() for position in ids)
+    bracketed = all(cell.startswith("(") for cell in cells.values())
+    if not (padded or (in_steps and (bracketed or (named and len(cells) > 2)))):
+        return body
+    sheet.notes.append(f"{sheet.name}: row {body.index[0]} numbers the columns, and was left out.")
+    return body.iloc[1:]
 
 
 def check_stray_cells(sheet: Sheet, body: pd.DataFrame, header: Header, problems: Problems) -> None:

@@ -1,7 +1,7 @@
 """Which header holds which of a table's columns."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,20 @@ import pandas as pd
 from knockon.loaders.files import Reading
 from knockon.loaders.grid import Sheet, header_key
 from knockon.loaders.headers import TIER, Header
-from knockon.loaders.labels import Naming, naming_of
+from knockon.loaders.labels import Naming, naming_of, vocabulary, words_of
 from knockon.loaders.periods import split_date
 from knockon.loaders.remarks import Doubt, HeaderUse
 from knockon.loaders.values import parse_numbers
 from knockon.model.errors import NO_COLUMN, InputError, Problems, listing
-from knockon.model.schema import SPLIT_PREFIXES, Column, Table
+from knockon.model.schema import INSTITUTIONS, SPLIT_PREFIXES, Column, Table
 
 ASSETS_CHECK = "total or interbank assets?"
+_CURRENCY = vocabulary("currency ccy cur curr währung devise moneda moeda valuta")
+_UNIT = vocabulary("unit units scale multiplier mult einheit unité unidad")
+_OF_AMOUNTS = vocabulary("code iso reporting amount amounts measure of the")
+_RELATIVE = vocabulary("ratio ratios percent percentage pct growth change changes yoy rank ranking quote quoten")
+_INTERBANK = vocabulary("interbank intragroup claims exposures")
+_OWED = ("deposits", "wholesale_funding")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]$")
 
 
@@ -58,6 +64,8 @@ def match_columns(sheet: Sheet, table: Table, header: Header, reading: Reading) 
         if header.names[position] in seen and not problems.found:
             problems.absorb(repeated_header(sheet, header, header.names[position], "Rename one, or in a --map name"))
         seen.add(header.names[position])
+    if table is INSTITUTIONS:
+        columns = _without_other_meanings(sheet, header, columns)
     if (assets := doubtful_assets(sheet, header, columns, reading)) is not None:
         sheet.remarks.doubts.append(_assets_doubt(sheet, header, columns, *assets))
         del columns[assets[0]]
@@ -107,6 +115,61 @@ def check_units(sheet: Sheet, row: int, headers: Collection[str], problems: Prob
         problems.add(f"The headers give amounts in {listing(sorted(units))}", fix, file=sheet.name, row=row)
 
 
+def doubt_mixed_units(sheet: Sheet, body: pd.DataFrame, unused: dict[int, str]) -> None:
+    """Warn if a column that is not used gives the rows different currencies or units."""
+    for position, name in unused.items():
+        words = set(words_of(name))
+        if sheet.verbatim or not words & (_CURRENCY | _UNIT) or not words <= _CURRENCY | _UNIT | _OF_AMOUNTS:
+            continue
+        values = list(dict.fromkeys(filter(None, (value.strip().upper() for value in body[position].unique()))))
+        if len(values) > 1:
+            fix = "currency_column and [rates]" if words & _CURRENCY else "an entry for each, with `where` and `scale`"
+            detail = (
+                f"The column {name!r} has {listing(values, 4)}, and the amounts were taken as they stand. "
+                f"Unless they are in one unit already, convert them in a --map: {fix}."
+            )
+            sheet.remarks.doubts.append(Doubt("mixed units?", "all", detail, sheet.name))
+
+
+def other_meaning(header: Header, position: int, columns: Mapping[int, Column]) -> tuple[str, bool] | None:
+    """An upper header that makes the figure another than its lower one names, and whether it may be a mere title."""
+    column, tiers = columns[position], header.tiers[position]
+    if not column.money or len(tiers) < 2:
+        return None
+    for upper in tiers[:-1]:
+        words = set(words_of(upper))
+        relative = "%" in upper or bool(words & _RELATIVE)
+        interbank = bool(words & _INTERBANK) and not column.name.startswith("interbank_")
+        lent = words <= {"assets", "claims", "loans"} and bool(words) and column.name in _OWED
+        if relative or interbank or lent:
+            under = [columns[at].name for at in columns if upper in header.tiers[at][:-1]]
+            uppers = {part for parts in header.tiers.values() for part in parts[:-1]}
+            figures = [other.name for other in columns.values() if other.money]
+            alone = len(uppers) == 1 and len(figures) > 1 and (set(figures) <= set(under) or len(words) > 3)
+            return upper, alone
+    return None
+
+
+def _without_other_meanings(sheet: Sheet, header: Header, columns: dict[int, Column]) -> dict[int, Column]:
+    """Under "Ratios, %", the column "Tier 1" is no capital."""
+    kept = dict(columns)
+    for position, column in columns.items():
+        if (found := other_meaning(header, position, columns)) is None:
+            continue
+        upper, may_be_a_title = found
+        lower = header.tiers[position][-1]
+        if may_be_a_title:
+            detail = f"{lower!r} was read as {column.name}, taking {upper!r} above it for a title. Check that it is."
+        else:
+            detail = (
+                f"{lower!r} stands under {upper!r}, so it was not read as {column.name}. "
+                f"To use it, name {upper + TIER + lower!r} in a --map."
+            )
+            del kept[position]
+        sheet.remarks.doubts.append(Doubt("header may mean something else", "all", detail, sheet.name))
+    return kept
+
+
 def doubtful_assets(
     sheet: Sheet, header: Header, columns: dict[int, Column], reading: Reading
 ) -> tuple[int, int] | None:
@@ -149,7 +212,8 @@ def _assets_doubt(sheet: Sheet, header: Header, columns: dict[int, Column], asse
 def _account_for(sheet: Sheet, table: Table, header: Header, columns: dict[int, Column], by_synonym: list[int]) -> None:
     for position, name in header.names.items():
         if (column := columns.get(position)) is not None:
-            if (position in by_synonym and column.kind != "date") or split_date(name)[1]:
+            renamed = position in by_synonym or (len(header.rows) > 1 and column.money and TIER in name)
+            if (renamed and column.kind != "date") or split_date(name)[1]:
                 sheet.notes.append(f"{sheet.name}: the column {name!r} was read as {column.name}.")
             how = "synonym" if position in by_synonym else "name"
             sheet.remarks.headers.append(HeaderUse(sheet.name, name, column.name, how))

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from knockon.loaders import labels
+from knockon.loaders.findings import Findings
 from knockon.loaders.ledgers import label_sums
 from knockon.loaders.places import AT, flag_rows, places_in_words
 from knockon.loaders.remarks import Doubt, LeftOut
 from knockon.loaders.returns import Returns
 from knockon.loaders.selection import Selection
 from knockon.loaders.set_aside import exact_figure
-from knockon.loaders.totals import Findings
 from knockon.model import schema
 from knockon.model.errors import counted, listing
 
@@ -74,7 +74,7 @@ def refuse_sums_in_use(joined: Returns) -> None:
                 joined.problems,
                 frame.assign(_id=frame[name])[in_use],
                 name,
-                lambda row: f"{row['_id']!r} is a sum in {sums[row['_id']]}, but no other rows add up to this one",
+                lambda row: f"{row['_id']!r} has a row here, but was left out as a sum of others in {sums[row['_id']]}",
                 "Import with --keep and its id if it is an institution, or with --leave-out to drop its rows.",
             )
             joined.tables[table] = frame[~in_use]
@@ -143,3 +143,13 @@ def settle_remainders(joined: Returns, selection: Selection) -> None:
         )
         joined.remarks.doubts.append(Doubt(REMAINDER_CHECK, key, detail, places_in_words([at])))
     leave_out(joined, idle, "a publisher's placeholder for all who are not listed")
+
+
+def doubt_regions(joined: Returns, selection: Selection) -> None:
+    """A group of countries among the ids usually stands beside its members, whom its figures count again."""
+    table = joined.tables["institutions"]
+    named = np.any([labels.regions(table[name]) for name in ("id", "name") if name in table], axis=0)
+    named &= ~table["id"].isin([doubt.id for doubt in joined.remarks.doubts]).to_numpy()
+    for key, at in zip(table["id"][named], table[AT][named], strict=True):
+        detail = "is a group of countries, so it counts again any of its members that are listed too"
+        Findings(selection, joined.notes, joined.remarks).doubt(key, detail, at)

@@ -173,5 +173,5 @@ def _json(file: File, data: bytes) -> list[Sheet]:
     parts = document.items() if isinstance(document, dict) else ()
     if sheets := [sheet(f"{file.name}[{title}]", title, records) for title, records in parts if is_table(records)]:
         return sheets
-    fix = 'Save a list of records, such as [{"id": "A", "capital": 5}], or save it as CSV.'
-    raise InputError("This JSON file holds no table", fix, file=file.name)
+    fix = 'Save it as CSV, or as a list of records such as [{"id": "A", "capital": 5}] (in pandas, orient="records").'
+    raise InputError("This JSON file holds no table in a form that knockon reads", fix, file=file.name)

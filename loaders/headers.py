@@ -49,7 +49,9 @@ class Header:
             if found:
                 return found
         own = {position: self.own_names(position) for position in self.tiers if self.names[position]}
-        return [position for position, known in own.items() if name.casefold() in map(str.casefold, known)]
+        found = [position for position, known in own.items() if name.casefold() in map(str.casefold, known)]
+        # An item's code often stands above its description.
+        return found or [at for at, tiers in self.tiers.items() if name.casefold() in map(str.casefold, tiers[:-1])]
 
     def own_names(self, position: int) -> list[str]:
         """Names for just this column. A repeated header goes by the one before it, or by its number."""
@@ -159,6 +161,7 @@ def _header(sheet: Sheet, top: dict[int, list[str]], rows: range, main: int, key
     # Cells above a header that is whole by itself may be a title, so they come into the names only if need be.
     needs_tiers = rows[-1] > main or max(counts.values(), default=0) > 1
     needs_tiers |= any(name and not top[main][position] for position, name in plain.items())
+    needs_tiers |= any(cell and cell == top[main][at] for row in rows if row < main for at, cell in enumerate(top[row]))
     needs_tiers |= any(header_key(TIER.join(parts)) in keys for parts in tiers.values() if len(parts) > 1)
     needs_tiers |= len({part for parts in tiers.values() for part in parts[:-1] if is_date(part)}) > 1
     if not needs_tiers:

@@ -10,13 +10,13 @@ from knockon.loaders.periods import is_date, period_named, periods_of
 from knockon.loaders.remarks import Doubt
 from knockon.loaders.returns import Returns
 from knockon.loaders.selection import selection_of
-from knockon.model.errors import InputError, listing
+from knockon.model.errors import InputError, counted, listing
 
 JOIN_CHECK = "join matches few ids"
 _NEAR_MISSES: dict[str, Callable[[pd.Index], pd.Index]] = {
     "letter case": lambda ids: ids.str.casefold(),
     "leading zeros": lambda ids: ids.str.lstrip("0"),
-    "spaces and punctuation": lambda ids: ids.str.casefold().str.replace(r"[\s.,_/-]", "", regex=True),
+    "spaces and punctuation": lambda ids: ids.str.casefold().str.replace(r"[\s.,_/#-]", "", regex=True),
 }
 
 
@@ -37,6 +37,8 @@ def poor_joins(sources: Sequence[Returns]) -> Iterator[Doubt]:
         others = pd.Index([], dtype="str").append([*ids[:number], *ids[number + 1 :]]).unique()
         shared = len(own.intersection(others))
         if 2 * shared >= min(len(own), len(others)):
+            if all("institutions" in source.tables for source in sources):  # else the ids are unknown, which is said
+                yield from split_ids(own.difference(others, sort=False), others.difference(own, sort=False))
             continue
         name = _name(sources[number])
         matches = f"only {shared:,} of its {len(own):,} ids" if shared else "no id"
@@ -49,6 +51,29 @@ def poor_joins(sources: Sequence[Returns]) -> Iterator[Doubt]:
                 detail += f"They seem to differ in {difference}. "
                 break
         yield Doubt(JOIN_CHECK, name, detail + "Correct the ids, or link them with --aliases.", "")
+
+
+def near_misses(ids: pd.Index, others: pd.Index) -> list[tuple[str, str, str]]:
+    """Each id that is one of the others but for its spelling, with that one and the difference."""
+    found: dict[str, tuple[str, str, str]] = {}
+    ids, others = ids.astype("str"), others.astype("str")
+    for difference, plain in _NEAR_MISSES.items():
+        spelt = dict(zip(plain(others), others, strict=True))
+        for key, bare in zip(ids, plain(ids), strict=True):
+            if bare in spelt:
+                found.setdefault(key, (key, spelt[bare], difference))
+    return list(found.values())
+
+
+def split_ids(ids: pd.Index, others: pd.Index) -> Iterator[Doubt]:
+    """A doubt if ids that were not joined look like the same institutions."""
+    if twins := near_misses(ids, others):
+        pairs = listing((f"{key!r} and {other!r}" for key, other, _ in twins), 3)
+        detail = (
+            f"The join leaves {counted(len(twins), 'institution')} split in two, if ids that differ only in "
+            f"{twins[0][2]} are the same. It has {pairs}. Correct the ids, or link them with --aliases."
+        )
+        yield Doubt(JOIN_CHECK, twins[0][0], detail, "")
 
 
 def poor_aliases(sources: Sequence[Returns], aliases: pd.DataFrame) -> Iterator[Doubt]:

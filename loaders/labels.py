@@ -66,6 +66,11 @@ _PART = re.compile(r"(of which|o w|thereof|davon|darunter|dont|di cui|de l[oa]s 
 _STATISTIC = vocabulary(
     "average mean median minimum maximum durchschnitt mittelwert moyenne médiane promedio mediana gemiddelde 平均 평균"
 )
+_REGION = (
+    r"(?i)(?:the )?(?:eu ?/ ?eea|eu[ -]2[78]|euro[ -]?(?:area|zone|raum)|zone euro|european union|oecd"
+    r"|(?:advanced|developed|developing|emerging)(?: market)? (?:economies|countries|markets)"
+    r"|offshore cent(?:re|er)s)"
+)
 _ERROR = re.compile(
     r"#(?:[¡¿]?[A-ZÄÖÜÉÚÍА-Я][A-ZÄÖÜÉÚÍА-Я./0_]+[!?]|N/?[ADVB]|Н/Д|GETTING_DATA|#+)|Err:5\d\d", re.IGNORECASE
 )
@@ -89,6 +94,8 @@ def naming_of(label: str) -> Naming:
     if generic and (words & _TOTAL or (words & _ALL and len(words) > 1)):
         return Naming.TOTAL
     if words & _TOTAL or (generic and words & (_ALL | _SYSTEM)) or (words & _ALL and words & _BANKS):
+        return Naming.SUBTOTAL
+    if len(said) > 1 and said[0] in _ALL:  # "All instruments"
         return Naming.SUBTOTAL
     if len(said) == 1 and said[0].endswith(("計", "计", "합계", "소계")):  # these languages join their words
         return Naming.SUBTOTAL
@@ -133,6 +140,11 @@ def namings(labels: pd.Series) -> np.ndarray:
 def remainders(labels: pd.Series) -> np.ndarray:
     """Flags for the labels of which `is_remainder` holds."""
     return _each(labels, _MIGHT_BE_A_REMAINDER, is_remainder).astype(bool)
+
+
+def regions(labels: pd.Series) -> np.ndarray:
+    """Flags for the names of groups of countries, such as "Euro area"."""
+    return labels.astype("str").str.fullmatch(_REGION).to_numpy(bool)
 
 
 def non_members(labels: pd.Series) -> np.ndarray:

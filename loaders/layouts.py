@@ -8,7 +8,7 @@ import pandas as pd
 from knockon.loaders.grid import Sheet, header_key
 from knockon.loaders.headers import Header, header_keys, tidy_top
 from knockon.loaders.labels import vocabulary, whole_codes, words_of
-from knockon.loaders.periods import is_date, undated_key
+from knockon.loaders.periods import is_date, is_year, undated_key
 from knockon.loaders.values import is_figure, looks_like_number
 from knockon.model.errors import listing
 from knockon.model.schema import INSTITUTIONS, Table
@@ -89,7 +89,8 @@ def turned(sheet: Sheet, position: int) -> Sheet:
     # Headings of sections, and footnotes, have no figures beside them. The rows stay, to keep their numbers.
     cells.loc[(cells.loc[:, position + 1 :] == "").all(axis=1), position] = ""
 
-    ids = cells.loc[cells.index[cells[position].map(header_key).isin(_ID_KEYS)][0], position + 1 :]
+    id_rows = cells.index[cells[position].map(header_key).isin(_ID_KEYS)]
+    ids = cells.loc[id_rows[0] if len(id_rows) else start, position + 1 :]
     about = [at for at, text in ids.items() if words_of(text) and set(words_of(text)) <= _ABOUT_AN_ITEM]
     if about:
         sheet.notes.append(f"{sheet.name}: the column {listing(ids[about])} describes the items, and was left out.")
@@ -98,7 +99,8 @@ def turned(sheet: Sheet, position: int) -> Sheet:
         frame = frame.loc[start:, position:].drop(columns=about).T
         return frame.set_axis(frame.index + 1).set_axis(range(frame.shape[1]), axis=1)
 
-    sheet.notes.append(f"{sheet.name}: the institutions stand in columns, and were read so.")
+    across = "institutions" if len(id_rows) else "dates"
+    sheet.notes.append(f"{sheet.name}: the {across} stand in columns, and were read so.")
     exact = None if sheet.exact is None else swap(sheet.exact)
     return replace(sheet, cells=swap(cells), exact=exact, copied=None, spans={}, turned_from=start)
 
@@ -109,11 +111,17 @@ def _name_leading_rows(cells: pd.DataFrame, top: dict[int, list[str]], position:
     for row, line in top.items():
         written = list(filter(None, line[position + 1 :]))
         has_figures = any(map(looks_like_number, written)) and not all(map(is_date, written))
+        if has_figures and header_key(line[position]) in figure_keys(INSTITUTIONS):
+            break
         has_ids = any(not all(map(is_date, earlier)) for earlier in leading.values())
         if written and has_ids and (has_figures or (line[position] and any(map(looks_like_number, written)))):
             break
         leading |= {row: written} if written else {}
-    dates = [row for row, written in leading.items() if all(map(is_date, written))] if len(leading) > 1 else []
+    dates = [row for row, written in leading.items() if all(map(is_date, written))]
+    if len(leading) == len(dates) == 1 and _are_no_ids(top[dates[0]][position], leading[dates[0]]):
+        cells.loc[dates[0], position] = "date"  # one institution's return, which does not say whose it is
+        return
+    dates = dates if len(leading) > 1 else []
     others = [row for row in leading if row not in dates] or list(leading)
     called_id = [row for row in others if header_key(top[row][position]) in _ID_KEYS]
     unnamed = [row for row in others if header_key(top[row][position]) not in header_keys(INSTITUTIONS)] or others
@@ -128,6 +136,11 @@ def _name_leading_rows(cells: pd.DataFrame, top: dict[int, list[str]], position:
         in_use = (cells.loc[max(dates[0], id_row), position + 1 :] != "").to_numpy()
         line = cells.loc[upper, position + 1 :]
         cells.loc[upper, position + 1 :] = line.mask((line == "") & in_use).ffill().fillna("")
+
+
+def _are_no_ids(corner: str, dates: list[str]) -> bool:
+    """A bare 2001 may be a bank's code."""
+    return header_key(corner) not in _ID_KEYS and (is_item_word(corner) or not any(map(is_year, dates)))
 
 
 def long_table(header: Header, body: pd.DataFrame, is_known: Callable[[str], object]) -> LongTable | None:

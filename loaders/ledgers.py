@@ -1,12 +1,13 @@
 """Sums in tables whose rows have two ids, such as a lender's total among its exposures."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from knockon.loaders.labels import Naming, namings
+from knockon.loaders.places import AT
 from knockon.loaders.sum_search import allowance, nearest, rounding_step
 from knockon.loaders.sums import Sum, find_sums
 from knockon.model.arrays import Flags, Floats, Ints
@@ -21,6 +22,8 @@ class LedgerTotals:
     unexplained: Flags  # called a total, though the rows do not add up to it
     doubtful: Flags
     by_name: bool = True  # every sum is plainly called one
+    # For a label that a total does not count: that total, and the label's first place.
+    passed_over: dict[str, tuple[str, str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +61,34 @@ def ledger_totals(
     sums = marked & ((terms > 1) | ((terms == 1) & (named | ~unnamed | (strongest > 0))) | (named & np.isnan(amounts)))
     for name in keys:
         sums |= _over_hidden_subtotals(frame, name, keys, amount, named & ~sums & (naming[name] == Naming.TOTAL))
+    passed_over = {}
+    for name in keys:
+        totals = named & (naming[name] == Naming.TOTAL)
+        if (totals & ~sums).any() and (label := _passed_over(frame, name, keys, amount, totals, ~marked)):
+            passed_over[label] = str(frame[name][totals].iloc[0]), frame[AT][frame[name] == label].iloc[0]
+            sums |= totals
     doubtful = marked & ~sums & ~named & ~unnamed
-    return LedgerTotals(sums, named & ~sums, doubtful, bool((named | unnamed | only_in_a_label)[sums].all()))
+    by_name = bool((named | unnamed | only_in_a_label)[sums].all())
+    return LedgerTotals(sums, named & ~sums, doubtful, by_name, passed_over)
+
+
+def _passed_over(
+    frame: pd.DataFrame, name: str, keys: Sequence[str], amount: str, totals: Flags, leaves: Flags
+) -> str | None:
+    """The one label without which every owner's total adds up."""
+    owner = next(key for key in keys if key != name)
+    amounts, owners = frame[amount].fillna(0), frame[owner].astype("str")
+    stated = amounts[totals].groupby(owners[totals]).sum()
+    rows = leaves & owners.isin(stated.index).to_numpy()
+    parts = amounts[rows].groupby(owners[rows]).agg(["sum", "size"]).reindex(stated.index, fill_value=0)
+    excess = parts["sum"] - stated
+    room = allowance(stated.to_numpy(), parts["size"].to_numpy(), rounding_step(amounts.to_numpy(float)))
+    by_label = amounts[rows].groupby([frame[name][rows].astype("str"), owners[rows]]).sum()
+    gaps = (by_label.groupby(level=0).sum() - excess.sum()).abs()
+    if len(stated) < 2 or gaps.empty:
+        return None
+    label = str(gaps.idxmin())
+    return label if ((by_label[label].reindex(stated.index, fill_value=0) - excess).abs() <= room).all() else None
 
 
 def _total_words(labels: pd.Series, keep: Collection[str]) -> np.ndarray:
@@ -103,9 +132,22 @@ def _parts_of(
             compare(rows, np.bincount(group, filled * leaves)[group[rows]], counts)
             siblings[rows] |= counts > 0
         if len(ids) < len(keys):
+            compare(rows, *_of_owner_in_label(frame, keys[0], rows, filled, leaves))
             for sums, counts in _runs(filled, leaves, rows):
                 compare(rows, sums, counts)
     return terms, siblings
+
+
+def _of_owner_in_label(
+    frame: pd.DataFrame, owner: str, rows: Ints, amounts: Floats, leaves: Flags
+) -> tuple[Floats, Ints]:
+    """The sum and count of an owner's leaves, for rows that a pivot table has called "OWNER Total"."""
+    owners = frame[owner].astype("str")
+    by_owner = pd.Series(amounts[leaves]).groupby(owners.to_numpy()[leaves]).agg(["sum", "size"])
+    labels = owners.iloc[rows]
+    found = by_owner.reindex(labels.str.replace(r" \S+$", "", regex=True))
+    found = found.where(found.notna(), by_owner.reindex(labels.str.replace(r"^\S+ ", "", regex=True)).to_numpy())
+    return found["sum"].fillna(0).to_numpy(), found["size"].fillna(0).to_numpy(np.int64)
 
 
 def _runs(amounts: Floats, leaves: Flags, rows: Ints) -> list[tuple[Floats, Ints]]:
@@ -126,7 +168,7 @@ def _over_hidden_subtotals(frame: pd.DataFrame, name: str, keys: Sequence[str], 
         return rows
     owner = next(key for key in keys if key != name)
     pivot = label_sums(frame.dropna(subset=list(keys)), name, owner, amount)
-    explained = [pivot.labels[row] for row, total in pivot.found.items() if total.certain]
+    explained = [pivot.labels[row] for row, total in pivot.found.items() if total.certain and not total.outside]
     return rows & frame[name].isin(explained).to_numpy()
 
 

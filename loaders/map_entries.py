@@ -9,9 +9,18 @@ import numpy as np
 import pandas as pd
 
 from knockon.loaders import panels
-from knockon.loaders.body import check_stray_cells, data_rows, fill_down, filled_down, looks_merged
-from knockon.loaders.columns import check_units, repeated_header
+from knockon.loaders.body import (
+    check_stray_cells,
+    data_rows,
+    fill_down,
+    filled_down,
+    looks_merged,
+    without_column_numbers,
+)
+from knockon.loaders.breakdowns import is_breakdown
+from knockon.loaders.columns import check_units, doubt_mixed_units, repeated_header
 from knockon.loaders.files import Reading
+from knockon.loaders.findings import CONTEXT
 from knockon.loaders.grid import Sheet, header_key
 from knockon.loaders.headers import TIER, Header, locate_header, of_one_period, tidy_top
 from knockon.loaders.labels import Naming, namings
@@ -22,11 +31,11 @@ from knockon.loaders.records import Cells
 from knockon.loaders.remarks import Doubt, HeaderUse
 from knockon.loaders.returns import Returns
 from knockon.loaders.selection import selection_of
+from knockon.loaders.sum_search import allowance, rounding_step
 from knockon.model.documents import Section
 from knockon.model.errors import NO_COLUMN, InputError, Problems, counted, listing, suggestion
 from knockon.model.schema import Column, Table
 
-CONTEXT = "_context "  # starts the name of an unmapped column in which a total is named
 _FILTERS = {"where": True, "except": False}
 
 
@@ -53,10 +62,14 @@ def entry_records(
     if not by_cell:
         _account_for(sheet, header, sources, positions)
         body = _chosen_rows(sheet, header, body, table, columns, positions, entry, reading)
+    unused = {at: header.own_names(at)[0] for at, name in header.names.items() if name and at not in columns}
+    doubt_mixed_units(sheet, body, unused)
+    adds_up = table.name != "institutions"
+    filtered = {positions[name] for name in entry.section("where").values}  # the user has chosen among these
     context = {
-        f"{CONTEXT}{position}": body[position].str.strip()
-        for position, name in header.names.items()
-        if name and position not in columns and _names_a_total(body[position])
+        CONTEXT + name: body[at].str.strip()
+        for at, name in unused.items()
+        if _names_a_total(body[at]) or (adds_up and at not in filtered and is_breakdown(body[at]))
     }
     body = body[[position for position in body if position in columns or not header.names[position]]]
     body = data_rows(sheet, header, body, needs_more=False)
@@ -74,12 +87,25 @@ def entry_records(
     for name, headers in sources.items():
         column, parts = table.column(name), [values[positions[heading]] for heading in headers]
         if column and column.money:
+            _doubt_total_among_parts(sheet, name, dict(zip(headers, parts, strict=True)))
             records[name] = pd.concat(parts, axis=1).sum(axis=1, min_count=1) * factor
         elif column and column.kind != "text":
             records[name] = parts[0]
         else:
             records[name] = parts[0].astype("str")
     return records.assign(**_constants(entry, table)), read
+
+
+def _doubt_total_among_parts(sheet: Sheet, name: str, parts: dict[str, pd.Series]) -> None:
+    if len(parts) < 3:
+        return
+    values = pd.DataFrame(parts).fillna(0)
+    largest = str(values.sum().idxmax())
+    total, rest = values[largest].to_numpy(), values.drop(columns=largest).to_numpy()
+    room = allowance(total, np.count_nonzero(rest, axis=1), rounding_step(total))
+    if np.count_nonzero(total) > 1 and (np.abs(total - rest.sum(axis=1)) <= room).all():
+        detail = f"{largest!r} equals the other columns that the map adds up for {name}, so {name} may count twice."
+        sheet.remarks.doubts.append(Doubt("a sum of other columns?", "all", detail, sheet.name))
 
 
 def _constants(entry: Section, table: Table) -> dict[str, object]:
@@ -166,6 +192,7 @@ def _chosen_rows(
     """The rows that pass the entry's filters, and are of one date."""
     body = panels.under_one_heading(sheet, header, body, reading)
     body = data_rows(sheet, header, body, needs_more=False)
+    body = without_column_numbers(sheet, body, columns)
     _positions(sheet, header, entry.texts("fill_down"))
     body = fill_down(sheet, header, body, [*entry.texts("fill_down"), *selection_of(reading).fill_down])
     for name in dict.fromkeys(name for key in _FILTERS for name in entry.section(key).values):

@@ -1,5 +1,6 @@
 """Any other return, described by a TOML map from its sheets, columns or cells to the input tables."""
 
+from dataclasses import replace
 from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -9,15 +10,16 @@ import pandas as pd
 
 from knockon.loaders import periods
 from knockon.loaders.files import Reading
+from knockon.loaders.findings import CONTEXT, Findings
 from knockon.loaders.folder import FACTS
-from knockon.loaders.map_entries import CONTEXT, entry_records
+from knockon.loaders.map_entries import entry_records
 from knockon.loaders.proposal import mappable_files, propose_map
 from knockon.loaders.returns import Returns
 from knockon.loaders.selection import negative_fix, selection_of
 from knockon.loaders.set_aside import error_ids, note_error_ids, without_negatives
 from knockon.loaders.sheets import Sheet, header_key, read_sheets
 from knockon.loaders.tables import AT, flag_rows, pick_dated_sheet, roles_in
-from knockon.loaders.totals import Findings, total_rows
+from knockon.loaders.totals import total_rows
 from knockon.model import schema
 from knockon.model.documents import Section
 from knockon.model.errors import InputError, listing
@@ -152,7 +154,7 @@ def _clash(row: pd.Series) -> str:
 def _checked(records: pd.DataFrame, table: schema.Table, reading: Reading, returns: Returns) -> pd.DataFrame:
     selection = selection_of(reading)
     columns = [column for name in records if (column := table.column(name))]
-    roles = roles_in(records, columns)
+    roles = replace(roles_in(records, columns), adds_up=True)
     # A filter takes rows from under their total, so one that is off is no error here.
     records = records[~total_rows(records, roles, Findings(selection, returns.notes, returns.remarks))]
     errors = error_ids(records, roles.keys, selection.keep)

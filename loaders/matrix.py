@@ -9,6 +9,7 @@ import pandas as pd
 from knockon.loaders import labels, panels
 from knockon.loaders.body import check_stray_cells, data_rows
 from knockon.loaders.files import Reading
+from knockon.loaders.findings import Findings
 from knockon.loaders.headers import Header, locate_header
 from knockon.loaders.labels import Naming
 from knockon.loaders.matrix_labels import LABEL, Roster, as_in_r, with_labels
@@ -16,15 +17,14 @@ from knockon.loaders.own_files import table_at
 from knockon.loaders.periods import is_date
 from knockon.loaders.places import AT, flag_rows, place
 from knockon.loaders.records import Cells
-from knockon.loaders.remarks import HeaderUse
+from knockon.loaders.remarks import HeaderUse, LeftOut
 from knockon.loaders.returns import Returns
 from knockon.loaders.selection import negative_fix, selection_of
-from knockon.loaders.set_aside import note_negatives
+from knockon.loaders.set_aside import exact_figure, note_negatives
 from knockon.loaders.sheets import Sheet, read_sheets, spaced_sheet
 from knockon.loaders.sum_search import allowance, rounding_step
 from knockon.loaders.sums import Sum, find_sums
 from knockon.loaders.tables import pick_dated_sheet
-from knockon.loaders.totals import Findings
 from knockon.loaders.values import is_figure
 from knockon.model.arrays import Flags
 from knockon.model.errors import SHOWN_PROBLEMS, InputError, Problems, counted, listing
@@ -42,6 +42,7 @@ class MatrixOptions(Parameters):
     rows: str | None = option(None, "Who stands in the rows. It must be stated.", choices=("lenders", "borrowers"))
     layer: str | None = option(None, "The layer that these exposures belong to.")
     sheet: str = option("matrix", "The sheet to read, in a workbook with several.")
+    rectangular: bool = option(False, "The rows and the columns need not name the same institutions.")
 
 
 def read_matrix(path: Path, options: MatrixOptions, reading: Reading, roster: Roster | None = None) -> Returns:
@@ -51,8 +52,9 @@ def read_matrix(path: Path, options: MatrixOptions, reading: Reading, roster: Ro
     if options.rows is None:
         raise InputError("The matrix's orientation is not stated", "Give --rows lenders or --rows borrowers.")
     cells, at = _figures(sheet, reading)
-    cells, at = _without_margins(cells, at, sheet, reading, returns.problems)
-    _check_labels(cells, at, sheet, returns.problems)
+    cells = _without_other_columns(cells, sheet, reading)
+    cells, at = _without_margins(cells, at, sheet, reading, returns.problems, options.rectangular)
+    _check_labels(cells, at, sheet, returns.problems, options.rectangular)
     _check_signs(cells, at, sheet, reading, returns.problems)
     returns.record(sheet, "exposures", len(cells))
     row, column = np.nonzero(cells.to_numpy() > 0)  # a blank cell is no exposure
@@ -61,7 +63,9 @@ def read_matrix(path: Path, options: MatrixOptions, reading: Reading, roster: Ro
     amount = cells.to_numpy()[row, column]
     exposures = pd.DataFrame({"lender": lender, "borrower": borrower, "amount": amount, AT: at[row]})
     returns.tables["exposures"] = exposures.assign(layer=options.layer) if options.layer else exposures
-    returns.tables["institutions"] = pd.DataFrame({"id": cells.index, AT: at}).drop_duplicates("id")
+    places = [*at, *(f"{sheet.name}, column {label}" for label in cells.columns)]
+    ids = pd.DataFrame({"id": cells.index.append(cells.columns), AT: places})
+    returns.tables["institutions"] = ids.drop_duplicates("id")
     return returns
 
 
@@ -149,14 +153,24 @@ class _Side:
         return np.isin(np.arange(len(self.lines)), [line for line, total in self.found.items() if total.certain])
 
 
+def _without_other_columns(cells: pd.DataFrame, sheet: Sheet, reading: Reading) -> pd.DataFrame:
+    """--leave-out may name a column that is no institution, such as the rows' capital."""
+    asked = cells.columns.isin(selection_of(reading).leave_out) & ~cells.columns.isin(cells.index)
+    for label in cells.columns[asked]:
+        sheet.remarks.left_out.append(LeftOut(f"{sheet.name}, column {label}", label, "as asked"))
+        total = exact_figure(np.nansum(cells[label]))
+        sheet.remarks.assumptions.append(f"Left out the column {label} of {sheet.name}, as asked: {total} in all.")
+    return cells.loc[:, ~asked]
+
+
 def _without_margins(
-    cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, reading: Reading, problems: Problems
+    cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, reading: Reading, problems: Problems, rectangular: bool
 ) -> tuple[pd.DataFrame, np.ndarray]:
     """Leave out the rows and columns that are sums of others."""
     findings = Findings(selection_of(reading), sheet.notes, sheet.remarks)
-    rows = _search(cells, list(at), findings)
-    columns = _search(cells.T, [f"{sheet.name}, column {label}" for label in cells.columns], findings)
-    gone = {*rows.labels[_sums(rows, columns)], *columns.labels[_sums(columns, rows)]}
+    rows = _search(cells, list(at), findings, rectangular)
+    columns = _search(cells.T, [f"{sheet.name}, column {label}" for label in cells.columns], findings, rectangular)
+    gone = {*rows.labels[_sums(rows, columns, rectangular)], *columns.labels[_sums(columns, rows, rectangular)]}
     dropped, off = [], []
     for side in (rows, columns):
         drop = side.labels.isin(gone)
@@ -172,20 +186,20 @@ def _without_margins(
     return cells.loc[~dropped[0], ~dropped[1]], at[~dropped[0]]
 
 
-def _sums(side: _Side, other: _Side) -> Flags:
+def _sums(side: _Side, other: _Side, rectangular: bool) -> Flags:
     """A label that is a sum on one side, and has figures of its own on the other, is an institution."""
-    is_margin = side.fits & ~side.labels.isin(other.labels)
+    is_margin = side.fits & ~side.labels.isin(other.labels) & (not rectangular)
     on_both_sides = side.certain & side.labels.isin(other.labels[other.fits])
     active = other.labels[np.nan_to_num(other.lines.to_numpy()).any(axis=1)]
     return side.called_total | is_margin | on_both_sides | (side.certain & ~side.labels.isin(active))
 
 
-def _search(lines: pd.DataFrame, places: list[str], findings: Findings) -> _Side:
+def _search(lines: pd.DataFrame, places: list[str], findings: Findings, rectangular: bool) -> _Side:
     values = lines.to_numpy(float, copy=True)
     codes = pd.factorize(lines.index.append(lines.columns))[0]
     own = codes[: len(lines), np.newaxis] == codes[len(lines) :]
     # A margin stands on one side only. And a bank does not lend to itself, but a group's members lend to each other.
-    hinted = ~lines.index.isin(lines.columns)
+    hinted = ~lines.index.isin(lines.columns) & (not rectangular)
     lends_to_itself = (own & (values > 0)).any(axis=1)
     if 2 * lends_to_itself.sum() <= len(lines):
         hinted |= lends_to_itself
@@ -218,7 +232,7 @@ def _check_margins(
                 problems.add(f"The {line} does not add up to its total", fix, **where)
 
 
-def _check_labels(cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, problems: Problems) -> None:
+def _check_labels(cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, problems: Problems, rectangular: bool) -> None:
     rows = pd.DataFrame({LABEL: cells.index, AT: at})
     flag_rows(problems, rows[cells.index == ""], LABEL, lambda row: "The value is missing", "Fill it in.")
     repeated = rows[cells.index.duplicated() & (cells.index != "")]
@@ -229,9 +243,13 @@ def _check_labels(cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, problems: P
     flag_rows(
         problems, rows[labels.errors(rows[LABEL])], LABEL, lambda row: f"{row[LABEL]} is an error, not an id", fix
     )
-    if odd := sorted((set(cells.index) ^ set(cells.columns)) - {""}):
+    if not rectangular and (odd := sorted((set(cells.index) ^ set(cells.columns)) - {""})):
         cause = f"The matrix is not square: {listing(odd)} labels only a row or only a column"
-        problems.add(cause, "Give each institution both.", file=sheet.name)
+        fix = (
+            "Give each institution both. If some only lend or only borrow, import with --rectangular; "
+            "for a column that is no institution, with --leave-out and its header."
+        )
+        problems.add(cause, fix, file=sheet.name)
         problems.raise_any()
 
 

@@ -28,8 +28,11 @@ def with_labels(sheet: Sheet, roster: Roster | None) -> Sheet:
     if len(block) < 2:
         return sheet
     across = [cell.strip() for cell in block.iloc[0]]
+    across[0] = across[0].removeprefix("# ")  # numpy's savetxt writes a header as a comment
     down = [cell.strip() for cell in block.iloc[:, 0]]
     height, width = block.shape
+    if height == width and roster is not None and _are_row_numbers(across, down, roster):
+        return _labelled(sheet, block.iloc[1:, 1:], _roster_ids(sheet, roster, height - 1))
     if all(map(is_figure, [*across, *down])):
         if height == width and not _lacks_corner(across, down) and not _numbered(sheet, block, across, down, roster):
             return _labelled(sheet, block, _roster_ids(sheet, roster, height))
@@ -110,6 +113,16 @@ def _are_placeholders(labels: Sequence[str]) -> bool:
     """What R, pandas and MATLAB call the columns of a matrix that has no names."""
     numbers = [re.sub(r"^(?:V|X|Var)", "", label) for label in labels]
     return any(numbers == [str(at + first) for at in range(len(labels))] for first in (0, 1))
+
+
+def _are_row_numbers(across: list[str], down: list[str], roster: Roster) -> bool:
+    """pandas numbers the rows and columns from 0. Beside the ids 1 to n, each bank would get its neighbour's row."""
+    numbers = down[1:]
+    if looks_like_number(across[0]) or across[1:] != numbers or not _are_placeholders(numbers):
+        return False
+    ids = set(roster.ids)
+    from_zero = numbers[0] == "0" and "0" not in ids
+    return len(roster.ids) == len(numbers) and (from_zero or not ids & set(numbers))
 
 
 def _numbered(sheet: Sheet, block: pd.DataFrame, across: list[str], down: list[str], roster: Roster | None) -> bool:

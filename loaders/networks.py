@@ -60,7 +60,7 @@ def network_sheets(file: File, data: bytes) -> list[Sheet]:
             sheets.append(replace(sheet, title=title, facts=facts, verbatim=ours))
             sheet.remarks.assumptions += notes
     if len(exposures) > 1 and all(record.get("weight") == 1 and "amount" not in record for record in exposures):
-        detail = "Every edge has the weight 1, which programs write when there is none. Check that these are amounts."
+        detail = "Every edge has the weight 1, as programs write when there is none. It is unlikely to be the amount."
         sheets[-1].remarks.doubts.append(Doubt("no amounts?", "all", detail, file.name))
     return sheets
 

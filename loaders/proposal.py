@@ -6,7 +6,7 @@ from difflib import get_close_matches
 from fnmatch import fnmatch
 from pathlib import Path, PurePosixPath
 
-from knockon.loaders.columns import column_named, doubtful_assets
+from knockon.loaders.columns import column_named, doubtful_assets, other_meaning
 from knockon.loaders.files import OTHER_SUFFIXES, TABLE_SUFFIXES, File, Reading
 from knockon.loaders.folder import guess_table
 from knockon.loaders.headers import Header, header_keys, locate_header, tidy_top
@@ -16,6 +16,7 @@ from knockon.loaders.periods import split_date
 from knockon.loaders.sheets import Sheet, header_key, read_sheets
 from knockon.loaders.values import looks_like_number
 from knockon.model import schema
+from knockon.model.errors import InputError, listing
 from knockon.model.wording import printable
 
 _FIGURES = figure_keys(schema.INSTITUTIONS)
@@ -38,7 +39,11 @@ def propose_map(path: Path, reading: Reading) -> str:
     """A map to start from. Near matches are offered as comments, since a guess must not become a figure."""
     lines = ["# A proposed map. Check each line, then import with --map.", '# date = "2025-06-30"']
     lines += ['# currency = "EUR"', '# unit = "millions"']
-    for file in mappable_files(path):
+    if not (files := mappable_files(path)):
+        folders = sorted(inner.name for inner in path.iterdir() if inner.is_dir()) if path.is_dir() else []
+        fix = f"Name one of the folders in it: {listing(folders)}." if folders else "Name the file or folder of tables."
+        raise InputError("It holds no file that knockon can read as a table", fix, file=path)
+    for file in files:
         sheets = [sheet for sheet in read_sheets(file, reading) if not sheet.cells.empty]
         for sheet in sheets:
             where = [f"file = {_quoted(PurePosixPath(file.name).name)}"]
@@ -56,8 +61,10 @@ def _comment(text: str) -> str:
 
 
 def _entries(sheet: Sheet, where: list[str], reading: Reading) -> list[str]:
-    table = guess_table(sheet) or schema.INSTITUTIONS
+    table = guess_table(sheet) or _by_ids(sheet)
     header = locate_header(sheet, header_keys(table))
+    if _is_matrix(sheet, header):
+        return ["", _comment(f"{sheet.name} has the same ids down and across. Read it with `knockon import matrix`.")]
     if table is schema.INSTITUTIONS:
         body = sheet.cells.loc[header.row + 1 :]
         if long := long_table(header, body, lambda name: header_key(name) in _FIGURES):
@@ -70,6 +77,11 @@ def _entries(sheet: Sheet, where: list[str], reading: Reading) -> list[str]:
     matches = _matches(table, header, own)
     lines = {column.name: _proposal(column, matches, list(own.values())) for column in table.columns}
     known = {position: column for name, position in matches.items() if (column := table.column(name[0]))}
+    for position, column in known.items():
+        if table is schema.INSTITUTIONS and (found := other_meaning(header, position, known)) and not found[1]:
+            lines[column.name] = f"# {lines[column.name]}  # it stands under {_quoted(found[0])}"
+    if "id" in lines and lines["id"].startswith("#"):
+        where = [*where, '# values = { id = "" }  # if the file is the return of one institution']
     if pair := doubtful_assets(sheet, header, known, reading):
         lines["total_assets"] = '# total_assets = ""'
         for name, position in zip(_PAIR.values(), pair, strict=True):
@@ -81,6 +93,19 @@ def _entries(sheet: Sheet, where: list[str], reading: Reading) -> list[str]:
         f"[{table.name}.columns]",
         *(line for name, line in lines.items() if name not in ("source", "origin")),
     ]
+
+
+def _by_ids(sheet: Sheet) -> schema.Table:
+    """A lender and a borrower make a table of exposures, whatever its amounts are called."""
+    ends = [header_keys(schema.Table("", (column,))) for column in schema.EXPOSURES.columns if column.kind == "id"]
+    rows = (set(map(header_key, cells)) for cells in sheet.top().values())
+    return schema.EXPOSURES if any(all(keys & row for keys in ends) for row in rows) else schema.INSTITUTIONS
+
+
+def _is_matrix(sheet: Sheet, header: Header) -> bool:
+    down = set(sheet.cells.loc[header.row + 1 :].iloc[:1000, 0]) - {""}
+    shared = down & set(header.names.values())
+    return len(shared) > 1 and 2 * len(shared) > min(len(down), len(header.names))
 
 
 def _items_down(sheet: Sheet) -> int | None:

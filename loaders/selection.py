@@ -22,7 +22,9 @@ class Selection(Parameters):
         (), "Keep this id, though it looks like a sum or a remainder. Repeat it for several.", metavar="ID"
     )
     leave_out: tuple[str, ...] = option(
-        (), "Leave out this id, with its exposures and books. Repeat it for several.", metavar="ID"
+        (),
+        "Leave out an id with its exposures and books, a layer, or rows by HEADER=VALUE. Repeat it for several.",
+        metavar="ID",
     )
 
 

@@ -60,6 +60,10 @@ def note_error_ids(frame: pd.DataFrame, errors: dict[str, Flags], money: Sequenc
     where = places_in_words(rows[AT])
     remarks.doubts.append(Doubt("spreadsheet error", spellings, f"{said}. Mend the formula that gives the id.", where))
     remarks.assumptions += [f"{said} ({where})."] if sums else []
-    remarks.left_out += [LeftOut(at, spellings, "an error for an id") for at in rows[AT]]
+    remarks.left_out += [
+        LeftOut(at, text, "an error for an id")
+        for name, flags in errors.items()
+        for at, text in zip(frame[AT][flags], frame[name][flags], strict=True)
+    ]
     remarks.unused_rows += len(rows)
     return wrong

@@ -1,6 +1,7 @@
 """A sheet as one of our tables: find the header, match the columns, set aside what is not data, and check the rest."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from knockon.loaders import panels, periods
-from knockon.loaders.body import check_stray_cells, data_rows, fill_down, looks_merged
-from knockon.loaders.columns import column_named, match_columns
+from knockon.loaders.body import check_stray_cells, data_rows, fill_down, looks_merged, without_column_numbers
+from knockon.loaders.columns import column_named, doubt_mixed_units, match_columns
 from knockon.loaders.files import Reading
+from knockon.loaders.findings import CONTEXT, Findings, Roles
 from knockon.loaders.grid import Sheet, frame_sheet, header_key
 from knockon.loaders.headers import Header, header_keys, locate_header, of_one_period
 from knockon.loaders.labels import Naming, naming_of
@@ -22,7 +24,7 @@ from knockon.loaders.remarks import Doubt, warnings_of
 from knockon.loaders.selection import Selection, negative_fix, selection_of
 from knockon.loaders.set_aside import error_ids, note_error_ids, without_negatives
 from knockon.loaders.sheets import read_sheets
-from knockon.loaders.totals import Findings, Roles, total_rows
+from knockon.loaders.totals import total_rows
 from knockon.loaders.values import BLANKS, in_total, parse_date
 from knockon.model import schema
 from knockon.model.errors import LONG_TABLE, InputError, Problems, counted, listing
@@ -101,6 +103,8 @@ def read_table(sheet: Sheet, table: Table, reading: Reading, later: Problems | N
     unknown = [position for position, name in names.items() if name and position not in columns]
     if table.wide:
         columns |= {position: Column(names[position], "number") for position in unknown}
+    elif table in (*schema.SYSTEM_TABLES, schema.SHOCK):
+        doubt_mixed_units(sheet, body, {position: names[position] for position in unknown})
     cells = Cells(sheet, body, names, reading)
     values = cells.parse(columns, errors_are_blank=table is schema.INSTITUTIONS)
     records = {columns[position].name: values[position] for position in columns}
@@ -142,6 +146,7 @@ def _laid_out(sheet: Sheet, table: Table, reading: Reading) -> tuple[Header, dic
     if of_one_date:
         body = panels.under_one_heading(sheet, header, body, reading)
     body = data_rows(sheet, header, body, needs_more=sum(column.required for column in columns.values()) > 1)
+    body = without_column_numbers(sheet, body, columns)
     body = fill_down(sheet, header, body, selection_of(reading).fill_down)
     if of_one_date:
         ids = [position for position, column in columns.items() if column.kind == "id"]
@@ -178,7 +183,9 @@ def roles_in(frame: pd.DataFrame, columns: Sequence[Column], by_arithmetic: bool
     figures = [column.name for column in columns if column.name in frame and (column.money or column.kind == "number")]
     no_labels = {*keys, AT, "source", "origin", *(c.name for c in columns if c.kind not in ("id", "text"))}
     labels = [name for name in frame if name not in no_labels and not pd.api.types.is_numeric_dtype(frame[name])]
-    return Roles(keys, labels, figures, by_arithmetic and bool(keys))
+    ours = {AT, "source", *(column.name for column in columns)}
+    unused = [name for name in frame if name not in ours and (name.startswith(CONTEXT) or not name.startswith("_"))]
+    return Roles(keys, labels, figures, by_arithmetic and bool(keys), unused)
 
 
 def _members(
@@ -190,8 +197,10 @@ def _members(
     if table.wide and not table.column("date"):
         frame = _without_total_columns(frame, roles.figures, sheet)
         roles = roles_in(frame, columns)
+    roles = replace(roles, adds_up=table in schema.SYSTEM_TABLES)
     drop = total_rows(frame, roles, Findings(selection, sheet.notes, sheet.remarks, problems))
     frame = frame[~drop] if drop.any() else frame
+    sheet.remarks.unused_rows += int(drop.sum())
     errors = error_ids(frame, roles.keys, selection.keep)
     if errors and isinstance(cells.reading, Selection):
         return frame[~note_error_ids(frame, errors, roles.figures, sheet.remarks)]

@@ -1,83 +1,21 @@
 """Sums among a table's rows: leave out those that are certain, and name those that are not."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from knockon.loaders.breakdowns import counted_twice
+from knockon.loaders.findings import Findings, Roles
 from knockon.loaders.labels import Naming, namings, non_members
 from knockon.loaders.ledgers import ledger_totals
 from knockon.loaders.places import AT, place, places_in_words
-from knockon.loaders.remarks import Doubt, LeftOut, Remarks
-from knockon.loaders.selection import Selection
-from knockon.loaders.sums import Sum, find_sums
+from knockon.loaders.remarks import Doubt, LeftOut
+from knockon.loaders.sum_search import rounding_step
+from knockon.loaders.sums import UNLIKELY, find_sums
 from knockon.model.arrays import Flags
-from knockon.model.errors import SHOWN_PROBLEMS, Problems, listing
-
-SUM_CHECK = "a sum of other rows?"
-NAMED_IN_A_NOTE = 20
-
-
-@dataclass(frozen=True)
-class Findings:
-    """Where the outcome of a search for sums goes. Without `problems`, a total that is off is only a warning."""
-
-    selection: Selection
-    notes: list[str]
-    remarks: Remarks
-    problems: Problems | None = None
-
-    def doubt(self, label: str, detail: str, source: str) -> None:
-        """Warn of a row that was kept, unless the user has said what it is."""
-        if label not in (*self.selection.keep, *self.selection.leave_out):
-            advice = f"It was kept. Import with --leave-out {label!r} to drop it, or --keep {label!r} to confirm it."
-            self.remarks.doubts.append(Doubt(SUM_CHECK, label, f"{label!r} {detail}. {advice}", source))
-
-    def left_out(self, labels: Sequence[str], places: Sequence[str], by_name: bool, shown: Sequence[str] = ()) -> None:
-        """Say which sums were left out. `shown` has their labels with their names, if they have any."""
-        if not len(places):
-            return
-        names = listing(dict.fromkeys(filter(None, shown or labels)), NAMED_IN_A_NOTE) or "no label"
-        what = "a sum" if len(places) == 1 else f"{len(places):,} sums"
-        advice = "" if by_name else " If one is an institution, import with --keep and its id."
-        where = places_in_words(places, NAMED_IN_A_NOTE)
-        # What the figures alone have decided stays with the system, and so reaches every report.
-        said = self.notes if by_name else self.remarks.assumptions
-        said.append(f"{where}: left out {what} of other figures ({names}).{advice}")
-        self.remarks.left_out += [LeftOut(at, label, "a sum") for label, at in zip(labels, places, strict=True)]
-
-    def judge(self, found: dict[int, Sum], labels: Sequence[str], places: Sequence[str], drop: Flags) -> None:
-        """Warn of each sum that was found and is not in `drop`, and of grand totals that show more is amiss."""
-        for row, total in found.items():
-            parts = listing((labels[part] for part in total.parts), 5)
-            if total.times > 1:
-                detail = (
-                    f"The other rows add up to {total.times} times {labels[row]!r}, so some of them seem to be "
-                    "subtotals that count again. Name each with --leave-out."
-                )
-            elif total.outside:
-                detail = (
-                    f"{labels[row]!r} does not take in {listing(labels[other] for other in total.outside)}, which "
-                    "were kept. If any of the rows count twice, name them with --leave-out."
-                )
-            else:
-                if not drop[row]:
-                    equals = "and a few other rows add up to as much as" if total.joint else "equals the sum of"
-                    self.doubt(labels[row], f"{equals} {parts}, so it may be a subtotal", places[row])
-                continue
-            if not self.selection.leave_out:
-                self.remarks.doubts.append(Doubt(SUM_CHECK, labels[row], detail, places[row]))
-
-
-@dataclass(frozen=True)
-class Roles:
-    """The columns of a frame by their part in the search."""
-
-    keys: Sequence[str]  # ids
-    labels: Sequence[str]  # other text, in which a total may be named
-    figures: Sequence[str]  # what adds up
-    by_arithmetic: bool = True  # whether to look for sums that no name gives away
+from knockon.model.errors import SHOWN_PROBLEMS, listing
 
 
 def total_rows(frame: pd.DataFrame, roles: Roles, findings: Findings) -> Flags:
@@ -108,7 +46,12 @@ def total_rows(frame: pd.DataFrame, roles: Roles, findings: Findings) -> Flags:
         else:
             findings.problems.unlisted += int((~chosen).sum()) - number
             break
-    findings.remarks.sums |= dict(zip(_labels(called[chosen], roles), called[AT][chosen], strict=True))
+    asked = list(zip(_labels(called[chosen], roles), called[AT][chosen], strict=True))
+    findings.remarks.sums |= dict(asked)
+    findings.remarks.left_out += [LeftOut(at, label, "as asked") for label, at in asked]
+    if asked:
+        names = listing(dict.fromkeys(label for label, _ in asked))
+        findings.notes.append(f"{places_in_words(called[AT][chosen])}: left out {names}, as asked.")
     return drop | unexplained
 
 
@@ -140,7 +83,21 @@ def _in_ledger(frame: pd.DataFrame, roles: Roles, findings: Findings) -> tuple[F
         rows = frame[found.doubtful]
         for label, at in rows[AT].groupby(_labels(rows, roles), sort=False).first().items():
             findings.doubt(label, "reads like a total, but it is not certain that other rows add up to it", at)
-    return found.sums, found.unexplained
+    for label, (total, at) in found.passed_over.items():
+        detail = f"is not counted in {total!r}, which adds up without it, so it may be a subtotal"
+        if findings.problems is None:
+            findings.doubt(label, detail, at)
+        elif not findings.is_settled(label):
+            fix = f"Import with --leave-out {label!r} if it is, and with --keep {label!r} if not."
+            findings.problems.add(f"{label!r} {detail}", fix, **place(at))
+    if not roles.adds_up:
+        return found.sums, found.unexplained
+    rest = ~(found.sums | found.unexplained)
+    sums = found.sums.copy()
+    totalled = [name for name in roles.unused if namings(frame[name][sums]).max(initial=0) >= Naming.SUBTOTAL]
+    roles = replace(roles, totalled=totalled)
+    sums[rest] = counted_twice(frame if rest.all() else frame[rest], roles, amount, findings)
+    return sums, found.unexplained
 
 
 def _in_register(frame: pd.DataFrame, roles: Roles, findings: Findings) -> tuple[Flags, Flags]:
@@ -213,12 +170,23 @@ def _by_name_alone(
         neighbours = [run.sum() for run in (size[max(0, row - 2) : row], size[row + 1 : row + 3]) if len(run) == 2]
         large = size[row] > 0.9 * min(neighbours, default=np.inf)
         if naming[row] == Naming.SUBTOTAL and (large or size[row] == size.max() > 0):
-            suspects[row] = "reads like a total, though no rows add up to it"
+            called = f"({frame['name'].iloc[row]}) " if "name" in frame and frame["name"].notna().iloc[row] else ""
+            suspects[row] = f"{called}reads like a total, though no rows add up to it"
         elif naming[row] == Naming.GROUP and large and (naming[drop] == Naming.GROUP).any():
             suspects[row] = "is named as the subtotals are, though no rows were found to add up to it"
         elif np.isnan(values[row]).all() and 2 * np.count_nonzero(size) > len(size) > 2 * np.count_nonzero(naming):
             suspects[row] = "has no figures, and reads like a heading"
+    suspects |= {row: detail for row, detail in _sum_in_one_column(values, roles, drop) if row not in suspects}
     for name in (name for name in (*roles.keys, *roles.labels) if name in (*roles.keys, "name", "scenario")):
         for row in np.flatnonzero(non_members(frame[name])).tolist():
             suspects[row] = "reads like an average of other rows, or a part of one"
     return suspects
+
+
+def _sum_in_one_column(values: np.ndarray, roles: Roles, drop: Flags) -> Iterator[tuple[int, str]]:
+    """A row for the whole sector may have the sum of one figure, and the mean of another."""
+    for name, column in zip(roles.figures, np.nan_to_num(values * ~drop[:, np.newaxis]).T, strict=True):
+        row, terms = int(column.argmax()), np.count_nonzero(column) - 1
+        rounding = max(rounding_step(column) * (terms + 1) / 2, 1e-9 * column[row])
+        if terms > 3 and abs(2 * column[row] - column.sum()) <= rounding < UNLIKELY * column[row] / 10:
+            yield row, f"has the {name} of all the other rows together, so it may be their total"

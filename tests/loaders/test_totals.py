@@ -171,7 +171,9 @@ def test_subtotals_of_the_institutions_go_from_the_exposures_too(tmp_path):
     write(tmp_path, exposures="lender,borrower,amount\n" + "\n".join([*CLAIMS[:5], *sums]))
     assert banks(tmp_path, *LAYOUTS["after their parts"]).summary["total_exposure"] == 33
     write(tmp_path, exposures="lender,borrower,amount\nAsh,Box,1\nCork,Nord,5\n")
-    with pytest.raises(InputError, match="row 3, column borrower: 'Nord' is a sum in institutions.csv, row 4.*--keep"):
+    with pytest.raises(
+        InputError, match="row 3, column borrower: 'Nord' has a row.* in institutions.csv, row 4.*--keep"
+    ):
         banks(tmp_path, *LAYOUTS["after their parts"], unknown="keep")
 
 

@@ -97,7 +97,7 @@ def cascade(system: System, parameters: CascadeParameters) -> Result:
         )
     shares = asset_shares(system, notes)
     failures, by_case, by_institution = engine.run(cases.triggers, shares=shares)
-    tables = failure_tables(system, cases, failures, shares)
+    tables = failure_tables(system, cases, failures, shares, untriggered)
     triggers = tables["triggers"]
     triggers["loss"] = by_case[:, 0]
     for band, level in enumerate(BANDS):

@@ -108,7 +108,10 @@ def in_breach(system: System, below: Flags, rule: str, effect: str) -> list[str]
 
 
 def insolvent(system: System) -> list[str]:
-    effect = "That counts as a failure in every case. Correct the column capital, or leave them out with --where."
+    effect = (
+        "That counts as a failure in round 0 of every case. "
+        "Correct the column capital, or on a snapshot leave them out with --where."
+    )
     return in_breach(system, system.column("capital") < 0, "with negative capital", effect)
 
 

@@ -1,11 +1,13 @@
 """Add up the members of each group, sector or country, and drop the exposures inside it (Wells 2004, section 4.1)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from knockon.model import schema
+from knockon.model.arrays import TIE, Flags, add_up
 from knockon.model.errors import InputError, listing, suggestion
 from knockon.model.result import Caution, Result, cautions
 from knockon.model.system import System
@@ -14,14 +16,17 @@ from knockon.model.wording import figure, percent
 STAKES = ("shares", "equity")  # the layers that hold capital, not debt. COREP returns use the second.
 
 
-def consolidate(system: System, by: str) -> tuple[System, Result]:
+def consolidate(system: System, by: str, layers: Sequence[str] = ()) -> tuple[System, Result]:
     """An institution whose `by` is blank stays by itself. A sum is blank if any member's figure is.
 
-    A member's stake in another is capital that both count, so it comes off the sum.
+    A member's stake in another is capital that both count, so it comes off the sum. `layers` narrows the exposures
+    between groups. Those inside one are dropped whatever their layer.
     """
     if by not in system.institutions or system.text(by).isna().all():
         raise InputError(f"No institution has a {by}", suggestion(by, system.institutions.select_dtypes("str")))
     group = system.text(by).fillna(system.institutions["id"]).to_numpy(object)
+    if layers:
+        system = system.narrow(layers=layers, any_layer=group[system.ends[0]] == group[system.ends[1]])
     lender, borrower = (group[end] for end in system.ends)
     inside = lender == borrower
     amount = system.exposures["amount"]
@@ -44,6 +49,7 @@ def consolidate(system: System, by: str) -> tuple[System, Result]:
             f"Stakes of {figure(stakes.sum())} that members hold in one another came off capital and total assets, in "
             f"{listing(stakes.index)}. Risk-weighted assets and minimum capital are plain sums."
         )
+        notes += _excess_stakes(system, is_stake, institutions["capital"][stakes.index])
     outside = system.exposures.assign(lender=lender, borrower=borrower)[~inside]
     keys = [name for name in ("lender", "borrower", "layer", "maturity_months", "origin") if name in outside]
     exposures = (
@@ -72,6 +78,18 @@ def consolidate(system: System, by: str) -> tuple[System, Result]:
     }
     members = pd.DataFrame({"id": group, "member": system.ids}).sort_values(["id", "member"], ignore_index=True)
     return merged, Result("consolidate", {"by": by}, summary, {"members": members}, (*cautions(system.notes), *notes))
+
+
+def _excess_stakes(system: System, is_stake: Flags, capital: pd.Series) -> list[str]:
+    """`capital` is what is left to the groups that had stakes."""
+    held = add_up(system.ends[1][is_stake], system.exposures["amount"].to_numpy()[is_stake], system.size)
+    excess = (held > 0) & (held > system.column("capital") * (1 + TIE))
+    if not excess.any():
+        return []
+    said = f"The stakes in {system.who(excess)} are larger than their capital, and came off in full, as goodwill does."
+    if (capital < 0).any():
+        said += f" That leaves {listing(capital.index[capital < 0])} with negative capital."
+    return [Caution(said)]
 
 
 def _membership_notes(system: System, by: str) -> list[str]:

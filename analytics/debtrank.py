@@ -78,6 +78,11 @@ def debtrank(system: System, parameters: DebtRankParameters) -> Result:
             raise ConvergenceError(f"DebtRank was still rising after {MOST_ROUNDS:,} rounds, at {cases.labels[case]}.")
         return initial, stress, passed, reached, failed_in
 
+    if cases.triggers.size and start.any():
+        alone = _spread(network.borrower_starts, network.creditors, by_borrower, start.copy(), single, MOST_ROUNDS)[0]
+        if (anyway := float(weight @ (alone - start))) > 0:
+            said = f"Even with no trigger, contagion costs {percent(anyway)} of capital, weighted by assets."
+            notes.append(Caution(f"{said} The figures of each trigger include such losses."))
     rows, total, worst = [], np.zeros(system.size), np.zeros(system.size)
     saturated_cases, muted = 0, np.zeros(system.size, bool)
     for case in track(range(len(cases)), "Triggers", len(cases)):

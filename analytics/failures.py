@@ -14,6 +14,7 @@ from knockon.model.system import System
 from knockon.model.wording import percent
 
 MOST_FAILURES = 20_000_000
+FURTHER = "further_failures"  # knock-on failures that would not happen with no trigger
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,10 @@ def check_failure_count(count: int) -> None:
         )
 
 
-def failure_tables(system: System, cases: Cases, failures: Failures, shares: Floats) -> dict[str, pd.DataFrame]:
+def failure_tables(
+    system: System, cases: Cases, failures: Failures, shares: Floats, untriggered: Ints | None = None
+) -> dict[str, pd.DataFrame]:
+    """`untriggered` has the round in which each institution fails with no trigger, or -1."""
     labels = pd.Index(cases.labels, dtype="str")
     knock_on = np.flatnonzero(failures.round > 0)
     knock_on = knock_on[np.lexsort([failures.institution[knock_on], failures.round[knock_on], failures.case[knock_on]])]
@@ -53,6 +57,8 @@ def failure_tables(system: System, cases: Cases, failures: Failures, shares: Flo
         "assets_affected": add_up(case, shares[who], len(cases)) + 0 * shares.sum(),
         "assets_failed": add_up(failures.case, shares[failures.institution], len(cases)) + 0 * shares.sum(),
     }
+    if untriggered is not None and cases.triggers.size and (untriggered > 0).any():
+        triggers[FURTHER] = np.bincount(case[untriggered[who] < 0], minlength=len(cases))
     return {
         "triggers": pd.DataFrame(triggers),
         "failures": pd.DataFrame({"trigger": labels[case], "id": system.ids[who], "round": when}),
@@ -71,7 +77,7 @@ def failure_summary(system: System, triggers: pd.DataFrame) -> dict[str, Any]:
         if known
         else None,
         "worst_assets_affected": float(worst["assets_affected"]) if known else None,
-        "worst_trigger": worst["trigger"] if len(spread) else None,
+        "worst_trigger": worst["trigger"] if own_failures(triggers).any() else None,
         "worst_failures": int(worst["failures"]),
         "most_failures": int(triggers["failures"].max()),
         "failures": int(triggers["failures"].sum()),
@@ -80,7 +86,14 @@ def failure_summary(system: System, triggers: pd.DataFrame) -> dict[str, Any]:
     }
 
 
+def own_failures(triggers: pd.DataFrame) -> pd.Series:
+    """The knock-on failures for which each trigger is to blame."""
+    return triggers[FURTHER if FURTHER in triggers else "failures"]
+
+
 def worst_case(triggers: pd.DataFrame) -> pd.Series:
+    if FURTHER in triggers and triggers[FURTHER].any():
+        triggers = triggers[triggers[FURTHER] > 0]
     keys = [name for name in ("assets_affected", "failures", "loss") if name in triggers]
     return triggers.sort_values(keys, ascending=False, kind="stable").iloc[0]
 
@@ -95,10 +108,13 @@ def failure_findings(
         findings.append(
             f"{counted(struck, f'{others}institution')} cannot absorb the shock itself, before any contagion."
         )
-    worst, spread = worst_case(triggers), int((triggers["failures"] > 0).sum())
+    worst, spread = worst_case(triggers), int((own_failures(triggers) > 0).sum())
+    standing = " that would otherwise stand" if FURTHER in triggers else ""
     subject = cases.name(system, int(worst.name))
     if len(triggers) > 1:
-        findings.append(f"{spread:,} of {len(triggers):,} single failures bring down at least one other institution.")
+        findings.append(
+            f"{spread:,} of {len(triggers):,} single failures bring down at least one other institution{standing}."
+        )
     share = "" if pd.isna(worst["assets_affected"]) else f", with {percent(worst['assets_affected'])} of assets"
     harm = f"{counted(worst['failures'], 'institution')} in {counted(worst['rounds'], 'round')}{share}"
     if not cases.shocked and not cases.triggers.size:
@@ -107,7 +123,10 @@ def failure_findings(
     elif spread:
         opening = "In the worst case" if len(triggers) > 1 else "By contagion"
         helped = ", together with the opening breaches," if in_breach.any() else ""
+        helped = helped or (", together with the shock," if cases.shocked and cases.triggers.size else "")
         findings.append(f"{opening}, {subject}{helped} brings down {harm}.")
+    elif len(triggers) == 1 and standing:
+        findings.append(f"Nobody that would otherwise stand is brought down by {subject}.")
     elif len(triggers) == 1:
         findings.append(f"No knock-on failure follows {subject}.")
     return findings
@@ -120,7 +139,7 @@ def without_a_trigger(cases: Cases, failed_in: Ints) -> list[str]:
     return [
         Caution(
             f"Even with no trigger, contagion brings down {counted(count, 'institution')}. "
-            "The figures of each trigger include such failures."
+            f"The figures of each trigger include such failures, except for {FURTHER}."
         )
     ]
 

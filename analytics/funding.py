@@ -37,7 +37,7 @@ def funding(system: System, parameters: FundingParameters) -> Result:
     notes = [*funding_notes(spiral, parameters), *without_a_trigger(cases, untriggered)]
     shares = asset_shares(system, notes)
     failures, tables, totals = _run_cases(spiral, cases, notes)
-    tables = failure_tables(system, cases, failures, shares) | tables
+    tables = failure_tables(system, cases, failures, shares, untriggered) | tables
     tables["triggers"]["loss"] = totals
     if parameters.shocked:
         tables = {"macro_losses": _macro_table(spiral), **tables}

@@ -62,6 +62,8 @@ def macro_shock(system: System, scenario: Section, notes: list[str]) -> MacroSho
         held = system.total_by_institution(holdings)
         liquid = np.fmax(held, system.column("liquid_assets"))
         haircut = np.where(held > 0, divide(_by_class(system, scenario, "haircut"), liquid), np.nan)
+        if (own := (held > 0) & ~np.isnan(system.column("liquid_haircut"))).any():
+            notes.append(f"The scenario's [haircut] is not used for {system.who(own)}, which have a liquid_haircut.")
     return MacroShock(loss, market, _outflow(system, scenario, notes), haircut)
 
 
@@ -76,7 +78,7 @@ def _unmatched_names(system: System, scenario: Section) -> list[str]:
         ("haircut", scenario.shares("haircut"), classes, "asset class"),
     ):
         check_distinct(scenario, place, rates, _spelling)
-        cautions += unmatched(scenario, f"[{place}]", rates, set(present), what, _spelling)
+        cautions += unmatched(scenario, f"[{place}]", rates, set(present), what, _spelling, place.startswith("credit"))
     columns = set(system.institutions.select_dtypes("number"))
     return cautions + unmatched(scenario, "[outflow]", scenario.shares("outflow"), columns, "column", str)
 

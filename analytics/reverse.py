@@ -122,7 +122,7 @@ def _by_shock(name: str, system: System, parameters: Stress, target: ReversePara
     total = float((shock_column(system, found.shock, "loss") - np.minimum(given["loss"], room)).sum())
     further = "further " if parameters.shocked else ""
     if needless:
-        findings = [f"No {further}shock is needed: {harm} fail without one."]
+        findings = [f"No {further}shock is needed: {percent(curve[0])} of the system's assets fail without one."]
     elif size < 100 * NEGLIGIBLE * widest:
         size = total = 0.0
         findings = [
@@ -167,8 +167,8 @@ def _by_failures(name: str, system: System, parameters: Stress, target: ReverseP
     def harm(ids: tuple[str, ...]) -> float:
         return _failed(name, system, replace(parameters, trigger=ids))
 
-    if _failed(name, *_untriggered(system, parameters)) >= target.share - 1e-12:
-        cause = f"{percent(target.share)} of the system's assets fail with no trigger at all, so there are none to find"
+    if (anyway := _failed(name, *_untriggered(system, parameters))) >= target.share - 1e-12:
+        cause = f"{percent(anyway)} of the system's assets fail with no trigger at all, so there are none to find"
         raise InputError(cause, "Raise --share, or run the model to see why.")
     alone = {key: harm((key,)) for key in track(system.ids, "Single failures", system.size)}
     ranked = sorted(alone, key=lambda key: -alone[key])

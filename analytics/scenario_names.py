@@ -1,6 +1,7 @@
 """Names in a scenario or settings file that match nothing in the system, and so would do nothing in silence."""
 
 from collections.abc import Callable, Collection, Iterable
+from difflib import get_close_matches
 
 from knockon.model.documents import Section
 from knockon.model.errors import suggestion
@@ -17,9 +18,16 @@ def unmatched(
     present: Collection[str],
     what: str,
     spelling: Spelling = str.casefold,
+    has_default: bool = False,
 ) -> list[str]:
     """A caution for each of the names at `place` that is not among those `present`, with the nearest that is."""
+    names = list(names)
     known = {spelling(name) for name in (*present, *file.texts(MAY_LACK))}
+    if has_default:
+        # The file may lack a name, but not by a slip: "Savings bank" would take the default rate unseen.
+        unnamed = set(map(spelling, present)) - set(map(spelling, names))
+        slips = {name for name in map(spelling, names) if get_close_matches(name, unnamed, 1, 0.85)}
+        known -= slips - set(map(spelling, present))
     return [
         Caution(
             f"{place} in {file.file} names {name!r}, which is no {what} of this system, and so has no effect. "

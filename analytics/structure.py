@@ -8,14 +8,16 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.cascade import CascadeParameters, cascade
+from knockon.analytics.cascade import Cascade, CascadeParameters, cascade
+from knockon.analytics.cases import insolvent
+from knockon.analytics.failures import own_failures
 from knockon.analytics.registry import Model
-from knockon.model.arrays import Flags, Floats, add_up, divide
+from knockon.model.arrays import TIE, Flags, Floats, add_up, divide
 from knockon.model.errors import ConvergenceError, InputError, counted
 from knockon.model.network import Network
 from knockon.model.parameters import Parameters, option, share
 from knockon.model.progress import track, under_way
-from knockon.model.result import Chart, Result, Trace, cautions
+from knockon.model.result import Chart, Result, Trace
 from knockon.model.system import System
 
 PATH_WORK = 20_000_000  # sources times links that networkx searches in about half a minute
@@ -78,10 +80,14 @@ def structure(system: System, parameters: StructureParameters) -> Result:
     if np.isnan(system.column("capital")).all():
         notes.append("There is no capital, so there is no contagion ranking.")
     else:
-        contagion = cascade(system, CascadeParameters(lgd=parameters.lgd, capital_loss=parameters.capital_loss))
+        settings = CascadeParameters(lgd=parameters.lgd, capital_loss=parameters.capital_loss)
+        contagion = cascade(system, settings)
         triggers = contagion.tables["triggers"]
-        notes += cautions(contagion.notes)
-        table["failures_caused"], table["loss_caused"] = triggers["failures"], triggers["loss"]
+        if breaches := insolvent(system):
+            notes += [*breaches, "The ranking counts only what each failure adds to the harm that those do anyway."]
+        added = triggers["loss"] - _loss_anyway(system, settings)
+        table["failures_caused"] = own_failures(triggers)
+        table["loss_caused"] = added.where(added > TIE * triggers["loss"], 0.0)
         table["contagion_rank"] = (
             table.groupby(["failures_caused", "loss_caused"]).ngroup().rank(method="min", ascending=False).astype(int)
         )
@@ -97,6 +103,13 @@ def structure(system: System, parameters: StructureParameters) -> Result:
         charts=(Chart("bars", "institutions", "id", ("pagerank",), "PageRank as a borrower"),),
         tracer=lambda: Trace(institutions=table),
     )
+
+
+def _loss_anyway(system: System, settings: CascadeParameters) -> Floats:
+    """For each institution, what the others lose with no trigger at all."""
+    _, _, by_institution = Cascade(system, settings).run(np.empty((1, 0), np.int64))
+    loss = by_institution[:, 0]
+    return loss.sum() - loss
 
 
 def _betweenness(graph: nx.DiGraph, count: int, seed: int) -> Floats:

@@ -9,7 +9,9 @@ import numpy as np
 
 from knockon.model.errors import InputError, suggestion
 from knockon.model.parameters import Parameters, option
+from knockon.model.result import Caution
 from knockon.model.system import System
+from knockon.model.wording import WARNING
 
 if TYPE_CHECKING:
     from knockon.cypher.snapshots import Snapshot
@@ -81,7 +83,7 @@ def load(workspace: "Workspace", given: Given, source: Source) -> Loaded:
 
         system, account = read_system("tables", Path(str(source.files)), (), {}, workspace.reading)
         notes = tuple(
-            note
+            Caution(note) if note.startswith(WARNING) else note
             for note in account.notes
             if note not in system.caveats() and not note.startswith(("Not input", "Check 'exposures below"))
         )

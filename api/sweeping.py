@@ -88,6 +88,13 @@ def start_sweep(
             name: load(workspace, given, replace(source, snapshot=name or source.snapshot))
             for name in axes.get("snapshot", [None])
         }
+    if settings.consolidate and source.layer:
+        notes.append(
+            Caution(
+                "--layer acts before --consolidate, so claims and stakes of other layers inside a group still count "
+                "in its assets and capital. To drop them, sweep a system made by `knockon consolidate --layer`."
+            )
+        )
     first = next(iter(loaded.values()), None)
     recipe = Recipe("sweep", model, parameters, own, first.subgraph if first else {}, inputs)
     with workspace.computing():

@@ -255,8 +255,8 @@ class Workspace:
         chosen, destination = source_of(source, options), Destination(name, out, overwrite, reuse)
         Source.build(options)  # refuses any other keyword
         destination.check(self)
-        loaded = load(self, source, chosen)
-        system, account = consolidate(loaded.system, by)
+        loaded = load(self, source, replace(chosen, layer=()))
+        system, account = consolidate(loaded.system, by, chosen.layer)
         return destination.deliver(
             self, system, replace(account, notes=(*loaded.notes, *account.notes)), loaded.snapshot
         )

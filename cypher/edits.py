@@ -1,6 +1,7 @@
 """Say in words how a graph that was edited by hand differs from the tables that were imported."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import pandas as pd
 
@@ -11,6 +12,7 @@ from knockon.model.result import Caution
 from knockon.model.system import System
 
 SHOWN = 3
+BY_HAND = "edited by hand"
 EDITED = "was edited by hand after it was imported"
 
 
@@ -24,6 +26,20 @@ def edit_caution(name: str, imported: System, edited: System) -> Caution:
         changes += _changes(table, before, edited.tables[table])
     said = "; ".join(changes[: 2 * SHOWN]) + ("; and more" if len(changes) > 2 * SHOWN else "")
     return Caution(f"The snapshot {name!r} {EDITED}, and the edited figures are used: {said}.")
+
+
+def with_edits_marked(imported: System, edited: System) -> System:
+    """A row's `source` must not vouch for a figure that its file does not hold."""
+    marked = {}
+    for table, frame in edited.tables.items():
+        if "source" in frame and len(frame):
+            before, after = _keyed(table, imported.tables[table]), _keyed(table, frame)
+            figures = after.select_dtypes("number")
+            earlier = before.reindex(after.index, columns=figures.columns)
+            changed = ((figures != earlier) & (figures.notna() | earlier.notna())).any(axis=1).to_numpy()
+            source = frame["source"].astype("str")
+            marked[table] = frame.assign(source=source.mask(changed, (source + ", then ").fillna("") + BY_HAND))
+    return replace(edited, **marked)
 
 
 def _changes(table: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[str]:

@@ -10,7 +10,7 @@ from knockon.cypher import kept
 from knockon.cypher.checksum import survey
 from knockon.cypher.cleanup import clear_pending, tidy_writing
 from knockon.cypher.database import Database
-from knockon.cypher.edits import edit_caution
+from knockon.cypher.edits import edit_caution, with_edits_marked
 from knockon.cypher.graph_tables import read_graph
 from knockon.cypher.layout import BOOKS, LINKS, graph_key
 from knockon.cypher.opening import open_store
@@ -206,7 +206,9 @@ def _read(database: Database, facts: dict[str, Any]) -> Snapshot:
     system = read_graph(database.rows, facts, found)
     current = fingerprint(system)
     if imported is not None and current != known_by:
-        system = replace(system, notes=(edit_caution(name, imported, system), *system.notes))
+        system = replace(
+            with_edits_marked(imported, system), notes=(edit_caution(name, imported, system), *system.notes)
+        )
     if outside := sum(bank["claims"] for bank in found.banks) - len(system.exposures):
         notes.append(f"Left out: {counted(outside, 'exposure')} from {name!r} to nodes outside that snapshot.")
     return Snapshot(name, known_by, system, current, tuple(notes))

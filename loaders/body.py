@@ -14,7 +14,8 @@ from knockon.model.errors import Problems, counted, listing
 from knockon.model.schema import Column
 
 _FOOTNOTE = (
-    r"(?i)(?:(?:sources?|notes?|n\.?b\.?)\b.*[ :]|[*#†¹²³]|\(\w\) |\[\d\]|\d\) |\(?\d+ rows|(?:generated|exported) ).*"
+    r"(?i)(?:(?:sources?|notes?|n\.?b\.?)\b.*[ :]|[*#†¹²³]|\(\w\) |\[\d\]|\d\) "
+    r"|\(?\d+ rows|(?:generated|exported) |```).*"
 )
 
 

@@ -20,7 +20,7 @@ from knockon.loaders.records import Cells
 from knockon.loaders.remarks import HeaderUse, LeftOut
 from knockon.loaders.returns import Returns
 from knockon.loaders.selection import negative_fix, selection_of
-from knockon.loaders.set_aside import exact_figure, note_negatives
+from knockon.loaders.set_aside import note_negatives
 from knockon.loaders.sheets import Sheet, read_sheets, spaced_sheet
 from knockon.loaders.sum_search import allowance, rounding_step
 from knockon.loaders.sums import Sum, find_sums
@@ -52,7 +52,6 @@ def read_matrix(path: Path, options: MatrixOptions, reading: Reading, roster: Ro
     if options.rows is None:
         raise InputError("The matrix's orientation is not stated", "Give --rows lenders or --rows borrowers.")
     cells, at = _figures(sheet, reading)
-    cells = _without_other_columns(cells, sheet, reading)
     cells, at = _without_margins(cells, at, sheet, reading, returns.problems, options.rectangular)
     _check_labels(cells, at, sheet, returns.problems, options.rectangular)
     _check_signs(cells, at, sheet, reading, returns.problems)
@@ -95,6 +94,7 @@ def _figures(sheet: Sheet, reading: Reading) -> tuple[pd.DataFrame, np.ndarray]:
     figures = [position for position in body if position > max([corner, *beside])]
     body = panels.of_one_date(sheet, header, body, panels.Records([corner], [corner, *figures], False), reading)
     sheet.remarks.headers += [HeaderUse(sheet.name, names[at], None, "not used") for at in beside if names[at]]
+    figures = _without_other_columns(sheet, names, figures, set(body[corner].str.strip()), reading)
     problems = Problems()
     check_stray_cells(sheet, body[figures], header, problems)
     figures = [position for position in figures if names[position]]
@@ -153,14 +153,15 @@ class _Side:
         return np.isin(np.arange(len(self.lines)), [line for line, total in self.found.items() if total.certain])
 
 
-def _without_other_columns(cells: pd.DataFrame, sheet: Sheet, reading: Reading) -> pd.DataFrame:
+def _without_other_columns(
+    sheet: Sheet, names: dict[int, str], figures: list[int], ids: set[str], reading: Reading
+) -> list[int]:
     """--leave-out may name a column that is no institution, such as the rows' capital."""
-    asked = cells.columns.isin(selection_of(reading).leave_out) & ~cells.columns.isin(cells.index)
-    for label in cells.columns[asked]:
-        sheet.remarks.left_out.append(LeftOut(f"{sheet.name}, column {label}", label, "as asked"))
-        total = exact_figure(np.nansum(cells[label]))
-        sheet.remarks.assumptions.append(f"Left out the column {label} of {sheet.name}, as asked: {total} in all.")
-    return cells.loc[:, ~asked]
+    asked = [at for at in figures if names[at] in selection_of(reading).leave_out and names[at] not in ids]
+    for at in asked:
+        sheet.remarks.left_out.append(LeftOut(f"{sheet.name}, column {names[at]}", names[at], "as asked"))
+        sheet.remarks.assumptions.append(f"Left out the column {names[at]} of {sheet.name}, as asked.")
+    return [at for at in figures if at not in asked]
 
 
 def _without_margins(

@@ -137,6 +137,9 @@ class System:
 
     def require(self, name: str, user: str, among: Flags | None = None, otherwise: str = "") -> Floats:
         """A column that must be filled in, for all institutions or for those in `among`."""
+        if name not in self.institutions and schema.INSTITUTIONS.column(name) is None:
+            cause = f"{user} needs {name}, which is no column of the institutions"
+            raise InputError(cause, suggestion(name, self.institutions))
         values = self.column(name)
         missing = np.isnan(values) if among is None else np.isnan(values) & among
         if missing.any():
@@ -187,8 +190,11 @@ class System:
     def with_columns(self, **columns: object) -> "System":
         return replace(self, institutions=self.institutions.assign(**columns))
 
-    def narrow(self, keep: Flags | None = None, layers: Sequence[str] = ()) -> "System":
-        """The subgraph of some institutions and layers. The claims left out stay on the books as riskless."""
+    def narrow(self, keep: Flags | None = None, layers: Sequence[str] = (), any_layer: Flags | None = None) -> "System":
+        """The subgraph of some institutions and layers. The claims left out stay on the books as riskless.
+
+        `any_layer` flags exposures that stay whatever their layer.
+        """
         keep = np.ones(self.size, bool) if keep is None else keep
         lender, borrower = self.ends
         inside = keep[lender] & keep[borrower]
@@ -197,7 +203,7 @@ class System:
             for layer in layers:
                 if layer not in known:
                     raise InputError(f"No exposure has the layer {layer!r}", suggestion(layer, known))
-            inside &= self.exposures["layer"].isin(layers).to_numpy()
+            inside &= self.exposures["layer"].isin(layers).to_numpy() | (False if any_layer is None else any_layer)
         if not keep.any():
             raise InputError("No institution is left in the subgraph", "Widen the filter.")
         left_out = add_up(lender[~inside], self.exposures["amount"].to_numpy()[~inside], self.size)

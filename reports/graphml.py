@@ -60,10 +60,11 @@ def _with_results(own: pd.DataFrame, results: Sequence[Result], table: str) -> t
     """The rows with the runs' figures, and the names of those. A user's column keeps its name."""
     added = {}
     keys = list(own.index.names)
-    for result in results:
+    for number, result in reversed(list(enumerate(results, 1))):
         if result.recipe and result.recipe.prefix and len(values := result.trace.frames[table]):
             for name, figures in values.astype(dict.fromkeys(keys, "str")).set_index(keys).items():
                 name = f"{result.recipe.prefix}_{name}"
+                name += f"_{result.run or number}" if name in added else ""  # a later run of the model has the name
                 while name in own:
                     name += "_result"
                 added[name] = figures

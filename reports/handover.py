@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from knockon.model.errors import InputError
+from knockon.model.fingerprint import fingerprint
 from knockon.model.result import Result
+from knockon.model.system import System
 from knockon.reports.disclosure import publishable
 
 
@@ -45,8 +47,18 @@ def write_report(results: Sequence[Result], file: Path, publish: bool, title: st
     elif form == ".graphml":
         from knockon.reports.graphml import write_graphml
 
+        _refuse_edits_between(systems, results)
         write_graphml(systems[0], results, file)
     else:
         from knockon.reports.html import render
 
         file.write_text(render(results, title or "Contagion report", units, publish), "utf-8")
+
+
+def _refuse_edits_between(systems: Sequence[System], results: Sequence[Result]) -> None:
+    """One run's results on another's figures would describe a run that never was."""
+    seen: dict[str, str] = {}
+    for system, result in zip(systems, results, strict=True) if len(results) > 1 else ():
+        source = repr((result.snapshot, result.recipe and result.recipe.subgraph))
+        if seen.setdefault(source, known_by := fingerprint(system)) != known_by:
+            raise InputError("The runs used different figures, and GraphML holds one network", "Write a file for each.")

@@ -160,8 +160,9 @@ def _findings(
         aim += ", whichever other institution fails first" if not problem.everyone else ", whichever trigger fails"
     else:
         aim += f" after {cases.name(problem.system, 0)}"
+    in_all = " in all" if len(capital) > 1 else ""
     findings = [
-        f"Extra capital of {figure(capital['extra'].sum())} at {listing(names[capital['id']], 3)} stops {aim}. "
+        f"Extra capital of {figure(capital['extra'].sum())}{in_all} at {listing(names[capital['id']], 3)} stops {aim}. "
         f"{_proof(plan)}"
     ]
     if len(cuts):

@@ -208,6 +208,10 @@ def _sectors(scenario: Section, books: pd.DataFrame, notes: list[str]) -> tuple[
         rows.append((entry.number("mean", None, low, high), entry.number("deviation", spanned, 0, 1), low, high))
         lookup |= {other.casefold(): at for other in entry.texts("covers")}
     own = {name.casefold(): at for at, name in enumerate(names)}
+    for other, at in lookup.items():
+        if own.get(other, at) != at:
+            sector = names[own[other]]
+            notes.append(Caution(f"{names[at]} `covers` {sector} in the scenario, which keeps a rate of its own."))
     lookup |= own
 
     letters = {name: match[1] for name in held.unique() if (match := re.match(r"([A-U]) \w", name))}

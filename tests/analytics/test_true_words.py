@@ -336,3 +336,53 @@ def test_betweenness_in_batches_is_networkxs():
 def test_an_endless_ensemble_is_refused():
     with pytest.raises(InputError, match="100,000, the limit"):
         memory.run("cascade", DEMO, ensemble=10_000_000_000)
+
+
+# A fails from the start and brings down B. C's failure adds D, and nobody has lent to D or E.
+BREACHED = system(
+    [("B", "A", 6), ("C", "B", 10), ("D", "C", 12)],
+    capital=[-1, 5, 20, 10, 10],
+    total_assets=[100, 60, 200, 100, 100],
+)
+
+
+def test_only_what_a_trigger_adds_to_an_opening_breach_is_laid_at_its_door():
+    result = memory.run("cascade", BREACHED)
+    assert result.tables["triggers"]["further_failures"].tolist() == [0, 0, 1, 0, 0]
+    assert "1 of 5 single failures bring down at least one other institution that would otherwise stand" in said(result)
+    assert result.summary["worst_trigger"] == "C"
+    idle = memory.run("cascade", BREACHED, trigger="E")
+    assert idle.summary["worst_trigger"] is None and "Nobody that would otherwise stand" in said(idle)
+    ranked = memory.run("structure", BREACHED)
+    assert by_id(ranked, "loss_caused") == {"A": 0, "B": 0, "C": 12, "D": 0, "E": 0}
+    assert by_id(ranked, "contagion_rank") == {"A": 2, "B": 2, "C": 1, "D": 2, "E": 2}
+    assert "Even with no trigger, contagion costs" in said(memory.run("debtrank", BREACHED))
+    assert "28.6% of the system's assets fail without one" in said(memory.reverse("cascade", BREACHED))
+
+
+def test_a_layer_does_not_hide_a_stake_from_consolidation():
+    exposures = [("A", "B", 8, "shares"), ("A", "B", 12, "loans"), ("A", "C", 3, "bonds"), ("A", "C", 4, "loans")]
+    banks = system(exposures, group=["G", "G", None], capital=[10, 8, 5], total_assets=[100, 60, 50])
+    merged = memory.consolidate(banks, by="group", layer="loans").system
+    assert merged.institutions.set_index("id").loc["G", ["capital", "total_assets", "riskless_claims"]].tolist() == [
+        *(10, 140, 3)
+    ]
+    assert merged.exposures["amount"].tolist() == [4]
+    overpaid = system([("A", "B", 25, "shares")], group=["G", "G"], capital=[10, 8], total_assets=[100, 60])
+    assert "leaves G with negative capital" in memory.consolidate(overpaid, by="group").findings[0]
+
+
+def test_a_preset_may_lack_a_name_but_not_by_a_slip():
+    slipped = KOREA.with_columns(sector=KOREA.institutions["sector"].replace("Savings banks", "Savings bank"))
+    assert "Did you mean 'Savings bank'?" in said(memory.run("funding", slipped, scenario="jo-2012"))
+    assert "Did you mean" not in said(memory.run("funding", KOREA, scenario="jo-2012"))
+    scenario = preset("gauthier-2010")
+    scenario["sectors"]["Accommodation"]["covers"].append("Retail")
+    assert "`covers` Retail" in said(memory.run("systemic-risk", CANADA, scenario=scenario, scenarios=100))
+    with pytest.raises(InputError, match="no column of the institutions. Did you mean 'sector'"):
+        memory.run("cascade", DEMO, classes="sectr")
+
+
+def test_a_doubt_about_the_files_leads_a_run_on_them(tmp_path):
+    (tmp_path / "institutions.csv").write_text("id,capital,unit\nA,5,millions\nB,7000,thousands\n")
+    assert "'unit' has" in memory.run("cascade", tmp_path).findings[0]

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import networkx as nx
 import pandas as pd
 import pytest
 from support import count, dense, memory, rescaled, system
@@ -43,6 +44,19 @@ def test_an_edit_reaches_new_runs_and_no_earlier_one(stored, name, edit, tmp_pat
     asked = stored.query("vulnerable", run=before.run)
     assert asked.tables["rows"].set_index("id").loc["C", "capital"] == 5 and "edited by hand" in asked.findings[0]
     assert "edited by hand" in stored.query("large-exposures", name).findings[0]
+
+
+def test_an_edited_figure_is_not_credited_to_its_file_or_mixed_with_another_run(stored, name, edit, tmp_path):
+    runs = [stored.run("cascade", name, trigger="A", lgd=lgd).run for lgd in (1, 0.5)]
+    stored.report(runs, tmp_path / "both.graphml")
+    edge = nx.read_graphml(tmp_path / "both.graphml").edges["B", "A"]
+    assert (edge[f"cascade_loss_carried_{runs[0]}"], edge["cascade_loss_carried"]) == (8, 4)
+    edit("SET cb.amount = 30.0, cb.source = 'returns.csv, row 4'")
+    after = stored.run("cascade", name, trigger="A")
+    sources = stored.explain(after.run, "C").tables["losses"].set_index("counterparty")["source"]
+    assert sources["B"] == "returns.csv, row 4, then edited by hand" and pd.isna(sources["A"])
+    with pytest.raises(InputError, match="different figures"):
+        stored.report([runs[0], after.run], tmp_path / "mixed.graphml")
 
 
 def test_an_edit_that_is_undone_leaves_no_trace(stored, name, edit):

@@ -66,6 +66,7 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
     _restore_decimals(joined)
     unsettled = dict.fromkeys(name for source in sources if not source.settled for name in source.tables)
     left_out = counterparties.leave_out(joined, selection.leave_out, "as asked")
+    counterparties.clear_active(joined)
     counterparties.leave_out_sums(joined, unsettled, selection)
     counterparties.refuse_sums_in_use(joined)
     _resolve_unknown(joined, described, joining.unknown or ("keep" if described else "refuse"))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from knockon.loaders.findings import CONTEXT, Findings, Roles
 from knockon.loaders.labels import non_members, vocabulary, words_of
+from knockon.loaders.periods import is_date
 from knockon.loaders.places import AT, place
 from knockon.loaders.remarks import Doubt, LeftOut
 from knockon.loaders.set_aside import exact_figure
@@ -25,7 +26,7 @@ SAMPLE_RECORDS = 300
 SUSPECT = 0.1
 _PARTS = vocabulary(
     """layer instrument instruments product type class category maturity tenor term bucket seniority collateral
-    secured deal trade contract isin loan facility reference ref currency ccy desk branch book portfolio"""
+    secured deal trade contract isin loan facility currency ccy desk branch book portfolio"""
 )
 
 
@@ -61,6 +62,12 @@ def _in_column(frame: pd.DataFrame, roles: Roles, name: str, prefix: str, amount
     if found.doubts or found.sums.any():
         found.sums &= ~asked
         return asked | _report(found, prefix + _as_labels(frame[name]), frame[AT], prefix, findings)
+    if name == "layer" and all(map(is_date, layers := _as_labels(sample[name]).unique())):
+        detail = (
+            f"The layers are dates ({listing(layers, 4)}), and all count. "
+            "If they are reporting dates, import with --period-column layer and --period."
+        )
+        findings.remarks.doubts.append(Doubt("several dates?", "all", detail, place(sample[AT].iloc[0])["file"]))
     if prefix and name not in roles.totalled:
         _doubt_versions(_sample_of(frame[~asked], roles.keys[0]), roles, name, prefix, findings)
     return asked
@@ -109,7 +116,7 @@ def _doubt_versions(sample: pd.DataFrame, roles: Roles, name: str, prefix: str, 
         return
     known = [other for other in ("layer", "maturity_months", "quarter", "borrower") if other in sample]
     versions = labels.groupby(_records(sample, list(dict.fromkeys([*roles.keys, *known])))).nunique()
-    if (versions > 1).mean() > 0.5:
+    if (versions > 1).mean() > 0.5 and len(sample) >= 2 * len(values):
         detail = (
             f"Most records come again for another value of {header!r} ({listing(values, 5)}), and all were added up. "
             f"If these are versions of one figure, leave out the others, as with --leave-out {prefix + values[-1]!r}. "

@@ -8,11 +8,12 @@ import pandas as pd
 
 from knockon.loaders.files import Reading
 from knockon.loaders.grid import Sheet, header_key
-from knockon.loaders.headers import TIER, Header
+from knockon.loaders.headers import TIER, Header, is_unit
 from knockon.loaders.labels import Naming, naming_of, vocabulary, words_of
-from knockon.loaders.periods import split_date
+from knockon.loaders.periods import is_date, split_date
 from knockon.loaders.remarks import Doubt, HeaderUse
-from knockon.loaders.values import parse_numbers
+from knockon.loaders.selection import selection_of
+from knockon.loaders.values import looks_like_number, parse_numbers
 from knockon.model.errors import NO_COLUMN, InputError, Problems, listing
 from knockon.model.schema import INSTITUTIONS, SPLIT_PREFIXES, Column, Table
 
@@ -115,18 +116,23 @@ def check_units(sheet: Sheet, row: int, headers: Collection[str], problems: Prob
         problems.add(f"The headers give amounts in {listing(sorted(units))}", fix, file=sheet.name, row=row)
 
 
-def doubt_mixed_units(sheet: Sheet, body: pd.DataFrame, unused: dict[int, str]) -> None:
+def doubt_mixed_units(sheet: Sheet, body: pd.DataFrame, unused: dict[int, str], reading: Reading) -> None:
     """Warn if a column that is not used gives the rows different currencies or units."""
     for position, name in unused.items():
         words = set(words_of(name))
         if sheet.verbatim or not words & (_CURRENCY | _UNIT) or not words <= _CURRENCY | _UNIT | _OF_AMOUNTS:
             continue
         values = list(dict.fromkeys(filter(None, (value.strip().upper() for value in body[position].unique()))))
-        if len(values) > 1:
+        if not words & _CURRENCY and not any(is_unit(value) or looks_like_number(value) for value in values):
+            continue  # a business unit
+        if any(map(is_date, values)) and not words & _UNIT:
+            continue  # in German, Valuta is the value date
+        sheet.remarks.labels.add(name)
+        if len(values) > 1 and name not in selection_of(reading).keep:
             fix = "currency_column and [rates]" if words & _CURRENCY else "an entry for each, with `where` and `scale`"
             detail = (
-                f"The column {name!r} has {listing(values, 4)}, and the amounts were taken as they stand. "
-                f"Unless they are in one unit already, convert them in a --map: {fix}."
+                f"The column {name!r} has {listing(values, 4)}, and the amounts were taken as they stand. If they are "
+                f"in one unit already, confirm that with --keep {name!r}. If not, convert them in a --map: {fix}."
             )
             sheet.remarks.doubts.append(Doubt("mixed units?", "all", detail, sheet.name))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from knockon.loaders import labels
-from knockon.loaders.findings import Findings
+from knockon.loaders.findings import SUM_CHECK, Findings
 from knockon.loaders.ledgers import label_sums
 from knockon.loaders.places import AT, flag_rows, places_in_words
 from knockon.loaders.remarks import Doubt, LeftOut
@@ -30,6 +30,14 @@ def _keys(table: str) -> list[str]:
     return [column.name for column in _TABLES[table].columns if column.kind == "id"]
 
 
+def clear_active(joined: Returns) -> None:
+    """A row that only looks like a sum is an institution if it lends or borrows. Sums there are looked for next."""
+    if joined.remarks.unnamed and (exposures := joined.tables.get("exposures")) is not None:
+        active = joined.remarks.unnamed & {*exposures["lender"].unique(), *exposures["borrower"].unique()}
+        doubts = joined.remarks.doubts
+        doubts[:] = [doubt for doubt in doubts if doubt.check != SUM_CHECK or doubt.id not in active]
+
+
 def leave_out_sums(joined: Returns, tables: Collection[str], selection: Selection) -> None:
     """A counterparty, sector or class whose amounts are the sum of others' would count them twice.
 
@@ -51,7 +59,7 @@ def leave_out_sums(joined: Returns, tables: Collection[str], selection: Selectio
                 if of_institutions:
                     drop[row] = (total.certain or of_all) and pivot.labels[row] not in members
                 else:  # books are often shared out by round weights, and then any sector may equal a few others
-                    drop[row] = total.certain and of_all and pivot.whole
+                    drop[row] = total.certain and of_all and pivot.whole and pivot.varies(row)
             said = {doubt.id for doubt in joined.remarks.doubts}
             found = {row: total for row, total in pivot.found.items() if pivot.labels[row] not in said}
             if found or drop.any():
@@ -131,7 +139,7 @@ def settle_remainders(joined: Returns, selection: Selection) -> None:
     ]
     open_ = ~ids.isin([*selection.keep, *in_sequence]).to_numpy()
     open_ &= (table["kind"] != "aggregate").to_numpy() if "kind" in table else True
-    certain = open_ & (ids.str.fullmatch(r"(?i)x{4,}").to_numpy() | (placeholder & called))
+    certain = open_ & (ids.str.fullmatch(r"(?i)x{8,}").to_numpy() | (placeholder & called))
     doubtful = open_ & (called | certain | (placeholder & names.isna().to_numpy()))
     exposures = joined.tables.get("exposures", pd.DataFrame(columns=["lender", "borrower"]))
     # Claims on a remainder are real, so it stays if it has any.

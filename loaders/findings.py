@@ -40,7 +40,7 @@ class Findings:
             return
         names = listing(dict.fromkeys(filter(None, shown or labels)), NAMED_IN_A_NOTE) or "no label"
         what = "a sum" if len(places) == 1 else f"{len(places):,} sums"
-        advice = "" if by_name else " If one is an institution, import with --keep and its id."
+        advice = "" if by_name else " If one is no sum, import with --keep and its label."
         where = places_in_words(places, NAMED_IN_A_NOTE if len(places) <= NAMED_IN_A_NOTE else 3)
         # What the figures alone have decided stays with the system, and so reaches every report.
         said = self.notes if by_name else self.remarks.assumptions

@@ -11,6 +11,7 @@ from knockon.loaders.formats import NOT_READ
 from knockon.loaders.layouts import figure_keys, item_column
 from knockon.loaders.own_files import tables_in
 from knockon.loaders.periods import of_one_date, split_date, undated_key
+from knockon.loaders.remarks import Doubt
 from knockon.loaders.returns import Returns
 from knockon.loaders.sheets import Sheet, frame_sheet, header_key, read_sheets
 from knockon.loaders.tables import header_keys, pick_dated_sheet, read_table
@@ -87,6 +88,13 @@ def _sheets(path: Path, reading: Reading, returns: Returns, problems: Problems) 
             chosen += [(table, sheet) for sheet in of_one_date([s for t, s in found if t is table], reading)]
         except InputError as error:
             problems.absorb(error)
+    for table in schema.SYSTEM_TABLES:
+        alike = [name for name in left_out if header_key(table.name) in header_key(name.rpartition("[")[2])]
+        if alike and table not in dict(chosen):
+            detail = (
+                f"There is no table of {table.name}: {listing(alike)} was not read. Name one {table.name!r} to use it."
+            )
+            returns.remarks.doubts.append(Doubt("table not read", "all", detail, ""))
     if left_out:
         returns.notes.append(f"Not input tables, so not read: {listing(left_out)}.")
     return chosen

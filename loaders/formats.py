@@ -12,8 +12,9 @@ import pyarrow as pa
 
 from knockon.loaders.files import File, open_zip
 from knockon.loaders.grid import Sheet, check_cells, frame_sheet, header_key
+from knockon.loaders.remarks import Doubt
 from knockon.loaders.workbooks import calamine_sheets, xlsx_sheets
-from knockon.model.errors import InputError
+from knockon.model.errors import InputError, listing
 
 _FROM_R = "In R, load it and save each table with write.csv(x, 'x.csv')."
 _AS_CSV = "Save or export each table as CSV."
@@ -140,14 +141,40 @@ def _matlab(file: File, data: bytes) -> list[Sheet]:
         raise InputError("It is a MATLAB 7.3 file, which knockon does not read", fix, file=file.name)
     for _, shape, _ in matlab.whosmat(io.BytesIO(data)):
         check_cells(int(np.prod(shape)), file.name)
-    sheets = []
-    for title, stored in matlab.loadmat(io.BytesIO(data)).items():
-        array = stored.toarray() if sparse.issparse(stored) else np.asarray(stored)
-        if _is_matrix(array):
-            sheets.append(_array_sheet(f"{file.name}[{title}]", title, array))
+    variables = {
+        title: stored.toarray() if sparse.issparse(stored) else np.asarray(stored)
+        for title, stored in matlab.loadmat(io.BytesIO(data), simplify_cells=True).items()
+        if not title.startswith("__")
+    }
+    sheets = [
+        _matlab_sheet(f"{file.name}[{title}]", title, array, variables)
+        for title, array in variables.items()
+        if _is_matrix(array)
+    ]
     if not sheets:
         raise InputError("This MATLAB file holds no matrix of numbers", fix, file=file.name)
     return sheets
+
+
+def _matlab_sheet(name: str, title: str, array: np.ndarray, variables: dict[str, np.ndarray]) -> Sheet:
+    """A list of as many texts as the matrix has rows and columns holds its labels."""
+    lists = {
+        other: [text.strip() for text in values.tolist()]
+        for other, values in variables.items()
+        if (*values.shape, *values.shape) == array.shape and all(isinstance(text, str) for text in values.tolist())
+    }
+    lists = {other: texts for other, texts in lists.items() if len(set(texts)) == len(texts)}
+    if len(lists) != 1:
+        sheet = _array_sheet(name, title, array)
+        if lists:
+            detail = f"{listing(lists)} could each hold its labels, so none was used. Check the order of the rows."
+            sheet.remarks.doubts.append(Doubt("labels not used", "all", detail, name))
+        return sheet
+    ((other, labels),) = lists.items()
+    frame = pd.DataFrame(array.astype(float), pd.Index(labels, name="row label"), labels).reset_index()
+    sheet = replace(frame_sheet(frame, name, first_row=0), title=title)
+    sheet.notes.append(f"{name}: its labels were taken from the variable {other}.")
+    return sheet
 
 
 def _numpy(file: File, data: bytes) -> list[Sheet]:

@@ -79,6 +79,11 @@ def header_keys(table: Table) -> set[str]:
     return {header_key(name) for column in table.columns for name in (column.name, *column.synonyms)}
 
 
+def is_unit(text: str) -> bool:
+    """Whether it is a unit of money, such as "EUR millions"."""
+    return _UNIT.fullmatch(text) is not None
+
+
 def tidy_top(sheet: Sheet) -> dict[int, list[str]]:
     """The first rows, with plain spaces."""
     return {row: [" ".join(cell.split()) for cell in cells] for row, cells in sheet.top().items()}
@@ -152,7 +157,7 @@ def _header(sheet: Sheet, top: dict[int, list[str]], rows: range, main: int, key
     tiers, plain = {}, {}
     for position, cells in enumerate(zip(*lines, strict=True)):
         parts = list(dict.fromkeys(filter(None, cells)))
-        if len(parts) > 1 and _UNIT.fullmatch(parts[-1]):
+        if len(parts) > 1 and is_unit(parts[-1]):
             unit = parts.pop().strip("()[]")
             parts[-1] += f" ({unit})"
         tiers[position] = tuple(parts)

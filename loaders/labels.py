@@ -86,6 +86,8 @@ def naming_of(label: str) -> Naming:
         return Naming.TOTAL
     said = words_of(re.sub(r"(?<=\S)\s*\(.*\)\W*$", "", label))
     words = set(said)
+    if said[:2] == ["total", "return"]:  # a kind of swap, or of fund
+        return Naming.PLAIN
     if said[:1] and said[0] in _TOTAL and said[1:2] == ["all"] and not words & _OTHER:
         return Naming.TOTAL
     if words & (_COMPANY | _OTHER) and not (words & _TOTAL and words & _BANKS):

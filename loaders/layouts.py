@@ -161,6 +161,8 @@ def long_table(header: Header, body: pd.DataFrame, is_known: Callable[[str], obj
     rest = [position for position in named if position != values[0]]
     known = {at: sum(bool(is_known(text)) for text in sample[at].unique()[:200]) for at in rest}
     items = [at for at in rest if is_item_word(named[at])] or [at for at in rest if known[at] > 1]
+    if not items and len(named) == 3 and set(words_of(named[values[0]])) & _VALUE:
+        items = [at for at in rest[1:] if header_key(named[at]) in ("code", "row") and sample[at].duplicated().any()]
     if not items:
         return None
     item = max(items, key=lambda position: known[position])

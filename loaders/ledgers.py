@@ -33,6 +33,13 @@ class LabelSums:
     found: dict[int, Sum]
     labels: list[str]
     whole: bool  # every row was compared, and not only those of the owners with most rows
+    values: Floats  # by label and owner
+
+    def varies(self, row: int) -> bool:
+        """Whether enough owners split this sum, each in its own way, to rule out round weights."""
+        parts = np.nan_to_num(self.values[self.found[row].parts])
+        parts = parts[:, parts.sum(axis=0) > 0]
+        return parts.shape[1] >= FEWEST_OWNERS and bool(np.ptp(parts / parts.sum(axis=0), axis=1).max() > 0.02)
 
 
 def ledger_totals(
@@ -61,6 +68,10 @@ def ledger_totals(
     sums = marked & ((terms > 1) | ((terms == 1) & (named | ~unnamed | (strongest > 0))) | (named & np.isnan(amounts)))
     for name in keys:
         sums |= _over_hidden_subtotals(frame, name, keys, amount, named & ~sums & (naming[name] == Naming.TOTAL))
+    for name in labels:  # a layer that merely reads like a total must add up for most pairs
+        rows = np.flatnonzero(marked & only_in_a_label & (naming[name] == Naming.SUBTOTAL))
+        fitting = pd.Series(terms[rows] > 0).groupby(frame[name].to_numpy()[rows]).transform("mean")
+        sums[rows[fitting.to_numpy() <= 0.5]] = False
     passed_over = {}
     for name in keys:
         totals = named & (naming[name] == Naming.TOTAL)
@@ -195,7 +206,7 @@ def label_sums(
     column, columns = pd.factorize(holders[rows])
     labels = label.categories[lines].astype("str")
     if len(lines) < 2:
-        return LabelSums({}, list(labels), whole)
+        return LabelSums({}, list(labels), whole, np.empty((0, 0)))
     values = np.zeros((len(lines), len(columns)))
     np.add.at(values, (line, column), np.nan_to_num(frame[amount].to_numpy(float)[rows]))
     # Nobody lends to itself, so a sum's own cell tells nothing.
@@ -205,4 +216,5 @@ def label_sums(
     naming[labels.isin(totals)] = Naming.TOTAL
     naming[labels.isin(keep)] = Naming.PLAIN
     values[(naming > Naming.PLAIN)[:, np.newaxis] & (values == 0)] = np.nan  # not every owner need give its total
-    return LabelSums(find_sums(values, naming, blank_is_zero=True, members=labels.isin(keep)), list(labels), whole)
+    found = find_sums(values, naming, blank_is_zero=True, members=labels.isin(keep))
+    return LabelSums(found, list(labels), whole, values)

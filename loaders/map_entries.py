@@ -63,7 +63,7 @@ def entry_records(
         _account_for(sheet, header, sources, positions)
         body = _chosen_rows(sheet, header, body, table, columns, positions, entry, reading)
     unused = {at: header.own_names(at)[0] for at, name in header.names.items() if name and at not in columns}
-    doubt_mixed_units(sheet, body, unused)
+    doubt_mixed_units(sheet, body, unused, reading)
     adds_up = table.name != "institutions"
     filtered = {positions[name] for name in entry.section("where").values}  # the user has chosen among these
     context = {

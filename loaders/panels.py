@@ -26,7 +26,7 @@ from knockon.loaders.selection import NO_PERIOD_COLUMN, selection_of
 from knockon.model.errors import InputError, counted, listing
 
 _YEAR = vocabulary("year yr jahr année an año anno ano jaar rok år год 年 年度 연도 fy exercice ejercicio")
-_QUARTER = vocabulary("quarter qtr quartal trimestre trim kwartaal kwartał квартал 四半期 분기")
+_QUARTER = vocabulary("quarter qtr kvartal quartal trimestre trim kwartaal kwartał квартал 四半期 분기")
 _MONTH = vocabulary("month monat mois mes mese maand месяц 月")
 _DATE = vocabulary(
     """date dates datum data fecha dato дата 日付 日期 기준일 tarih dt day period periode période periodo período
@@ -42,13 +42,15 @@ _BESIDE = vocabulary(
 )
 _MATURITY = vocabulary(
     """maturity maturities matures maturing mat due expiry expiration expires repayment reset until fälligkeit fällig
-    laufzeit échéance vencimiento vencimento scadenza"""
+    laufzeit laufzeitende fälligkeitsdatum fälligkeitstag endfälligkeit échéance vencimiento vencimento scadenza"""
 )
-# These are mostly dates of a deal or a bank, but a closing date or a value date may be the reporting date.
-_OTHER_DATES = vocabulary(
-    """start begin end trade deal issue issued issuance origination originated settlement settle value opened opening
-    closing closed founded established inception birth created updated modified last next submitted submission filed"""
+_DEAL_DATES = vocabulary(
+    """start begin trade deal issue issued issuance origination originated settlement settle signed booked valuta opened
+    founded established inception birth created updated modified last next submitted submission filed"""
 )
+# These are mostly dates of a deal too, but may be the reporting date.
+_OTHER_DATES = vocabulary("end value opening closing closed")
+_NO_PERIODS = ({"end", "date"}, {"fiscal", "year", "end"}, {"financial", "year", "end"})
 _SAMPLE = 200
 
 
@@ -130,7 +132,7 @@ def is_named(name: str, reading: Reading) -> bool:
     if name and name.casefold() == (selection_of(reading).period_column or "").casefold():
         return True
     return words in ({"as", "of"}, {"as", "at"}) or (
-        bool(words & _PERIOD) and words <= _PERIOD | _BESIDE and words != {"end", "date"}
+        bool(words & _PERIOD) and words <= _PERIOD | _BESIDE and words not in _NO_PERIODS
     )
 
 
@@ -201,7 +203,9 @@ def _is_panel(
         return bool(recurring > 0) and len(keys) > 0.9 * len(body)
     distinct = [label for label in dates.unique() if _is_time(label)]
     few = len(body) >= 2 * len(distinct)
-    if set(words_of(name)) & _OTHER_DATES:
+    if set(words_of(name)) & _DEAL_DATES:
+        is_panel, in_doubt = False, few and recurring > 0.8
+    elif set(words_of(name)) & _OTHER_DATES:
         is_panel, in_doubt = few and recurring > 0.8, recurring > 0.5
     elif all(label.isdigit() for label in distinct):
         is_panel, in_doubt = recurring > 0, few or len(distinct) < 4

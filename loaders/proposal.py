@@ -156,9 +156,14 @@ def _long_entries(header: Header, long: LongTable, where: list[str]) -> Iterator
     columns |= {} if "interbank_assets" in columns.values() else pair
     yield ""
     yield _comment(f"A row for each institution and item. Its columns: {header.listing()}")
+    spellings: dict[str, list[str]] = {}
+    for label in columns:
+        spellings.setdefault(" ".join(label.casefold().split()), []).append(label)
     given = set()
-    for label, column in [*columns.items()][:200]:
-        lines = ["[[institutions]]", *where, f"where = {{ {item} = {_quoted(label)} }}"]
+    for label, *others in [*spellings.values()][:200]:
+        column = columns[label]
+        wanted = f"[{', '.join(map(_quoted, (label, *others)))}]" if others else _quoted(label)
+        lines = ["[[institutions]]", *where, f"where = {{ {item} = {wanted} }}"]
         lines.append(
             f"columns = {{ id = {key}, {column or 'COLUMN'} = {value} }}{_PAIR_COMMENT if label in pair else ''}"
         )

@@ -46,6 +46,7 @@ class Remarks:
     left_out: list[LeftOut] = field(default_factory=list)
     dates: list[tuple[str, str]] = field(default_factory=list)  # each file with the date of the figures read from it
     sums: dict[str, str] = field(default_factory=dict)  # the place of each id that was left out as a sum
+    unnamed: set[str] = field(default_factory=set)  # ids in doubt for their figures alone
     labels: set[str] = field(default_factory=set)  # the values of breakdowns, which --keep may name
     filled_down: set[str] = field(default_factory=set)  # the --fill-down names that met a column
     unused_rows: int = 0  # records of another date, and others that were set aside
@@ -58,6 +59,7 @@ class Remarks:
         self.left_out = list(dict.fromkeys([*self.left_out, *other.left_out]))
         self.dates = list(dict.fromkeys([*self.dates, *other.dates]))
         self.sums |= other.sums
+        self.unnamed |= other.unnamed
         self.labels |= other.labels
         self.filled_down |= other.filled_down
 

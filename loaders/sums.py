@@ -159,6 +159,8 @@ class _Search:
             if gaps.min() > 0.01 * abs(half) or not self.open[rows].all():
                 continue
             parts = np.setdiff1d(leaves, rows)
+            if len(np.unique(size[rows])) == 1 and (size[parts] == size[rows[0]]).sum() >= len(rows):
+                continue  # any half of a set of equal banks adds up to the other half
             fit = self.figures.fit(self.figures.filled[rows].sum(axis=0), parts)
             tries = len(sets) + 3 * largest
             named = (self.naming[rows] > Naming.PLAIN).all() and not self._are_groups(parts)

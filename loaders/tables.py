@@ -104,7 +104,7 @@ def read_table(sheet: Sheet, table: Table, reading: Reading, later: Problems | N
     if table.wide:
         columns |= {position: Column(names[position], "number") for position in unknown}
     elif table in (*schema.SYSTEM_TABLES, schema.SHOCK):
-        doubt_mixed_units(sheet, body, {position: names[position] for position in unknown})
+        doubt_mixed_units(sheet, body, {position: names[position] for position in unknown}, reading)
     cells = Cells(sheet, body, names, reading)
     values = cells.parse(columns, errors_are_blank=table is schema.INSTITUTIONS)
     records = {columns[position].name: values[position] for position in columns}
@@ -183,7 +183,7 @@ def roles_in(frame: pd.DataFrame, columns: Sequence[Column], by_arithmetic: bool
     figures = [column.name for column in columns if column.name in frame and (column.money or column.kind == "number")]
     no_labels = {*keys, AT, "source", "origin", *(c.name for c in columns if c.kind not in ("id", "text"))}
     labels = [name for name in frame if name not in no_labels and not pd.api.types.is_numeric_dtype(frame[name])]
-    ours = {AT, "source", *(column.name for column in columns)}
+    ours = {AT, *(column.name for column in columns)} - {"source"}  # stacked files differ in their source
     unused = [name for name in frame if name not in ours and (name.startswith(CONTEXT) or not name.startswith("_"))]
     return Roles(keys, labels, figures, by_arithmetic and bool(keys), unused)
 

@@ -106,6 +106,8 @@ def _in_register(frame: pd.DataFrame, roles: Roles, findings: Findings) -> tuple
     kept = key.isin(findings.selection.keep).to_numpy()
     declared = (frame["kind"] == "aggregate").to_numpy() if "kind" in roles.labels else np.zeros(len(frame), bool)
     naming = _naming(frame, roles, key, declared)
+    if "money_centre" in frame:  # its interbank totals may equal all the others', since they deal through it
+        kept = kept | frame["money_centre"].eq(True).fillna(False).to_numpy(bool)
     naming[kept] = Naming.PLAIN
     if not roles.by_arithmetic:
         naming[naming == Naming.GROUP] = Naming.PLAIN
@@ -113,6 +115,10 @@ def _in_register(frame: pd.DataFrame, roles: Roles, findings: Findings) -> tuple
     values = frame[list(roles.figures)].to_numpy(float)
     has_figures = np.nan_to_num(values).any(axis=1)
     found = {} if members.all() else find_sums(values, naming, _groupings(frame, roles), members=members)
+    if len(found) == 1 and all(name.startswith("interbank_") for name in roles.figures):  # so may any hub's
+        found = {
+            row: replace(total, certain=total.certain and naming[row] > Naming.PLAIN) for row, total in found.items()
+        }
     drop = (naming == Naming.TOTAL) & ~has_figures
     for row, total in found.items():
         drop[row] = total.certain or (no_id[row] and bool(roles.keys) and len(total.parts) > 1 and total.times == 1)
@@ -132,6 +138,7 @@ def _in_register(frame: pd.DataFrame, roles: Roles, findings: Findings) -> tuple
         findings.left_out(ids, [places[row] for row in rows], by_name, shown)
         findings.remarks.sums |= {labels[row]: places[row] for row in rows}
         findings.judge(found, labels, places, drop)
+        findings.remarks.unnamed |= {labels[row] for row in (*found, *suspects) if naming[row] == Naming.PLAIN}
         for row, detail in suspects.items():
             findings.doubt(labels[row], detail, places[row])
     return drop, unexplained
@@ -176,6 +183,7 @@ def _by_name_alone(
             suspects[row] = "is named as the subtotals are, though no rows were found to add up to it"
         elif np.isnan(values[row]).all() and 2 * np.count_nonzero(size) > len(size) > 2 * np.count_nonzero(naming):
             suspects[row] = "has no figures, and reads like a heading"
+    suspects |= dict.fromkeys(_headings(frame, values, roles), "has no figures, and stands as a heading would")
     suspects |= {row: detail for row, detail in _sum_in_one_column(values, roles, drop) if row not in suspects}
     for name in (name for name in (*roles.keys, *roles.labels) if name in (*roles.keys, "name", "scenario")):
         for row in np.flatnonzero(non_members(frame[name])).tolist():
@@ -183,10 +191,19 @@ def _by_name_alone(
     return suspects
 
 
+def _headings(frame: pd.DataFrame, values: np.ndarray, roles: Roles) -> list[int]:
+    """Rows with nothing but an id, if the table opens with one and each has figures under it."""
+    bare = np.isnan(values).all(axis=1) & frame[list(roles.labels)].isna().all(axis=1).to_numpy()
+    heads_blocks = bare[0] and not bare[-1] and bare.sum() > 1 and not (bare[:-1] & bare[1:]).any()
+    return np.flatnonzero(bare).tolist() if heads_blocks else []
+
+
 def _sum_in_one_column(values: np.ndarray, roles: Roles, drop: Flags) -> Iterator[tuple[int, str]]:
     """A row for the whole sector may have the sum of one figure, and the mean of another."""
     for name, column in zip(roles.figures, np.nan_to_num(values * ~drop[:, np.newaxis]).T, strict=True):
         row, terms = int(column.argmax()), np.count_nonzero(column) - 1
         rounding = max(rounding_step(column) * (terms + 1) / 2, 1e-9 * column[row])
+        if name.startswith("interbank_"):
+            continue
         if terms > 3 and abs(2 * column[row] - column.sum()) <= rounding < UNLIKELY * column[row] / 10:
             yield row, f"has the {name} of all the other rows together, so it may be their total"

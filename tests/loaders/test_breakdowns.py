@@ -6,6 +6,7 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.io import savemat
 from support import by_id, dense, memory, said, warnings_in, write
 
 from knockon import InputError
@@ -209,3 +210,64 @@ def test_a_wide_table_of_exposures_and_its_total_column(tmp_path):
     columns = {"lender": "lender", "borrower": "borrower", "amount": ["loans", "bonds", "all"]}
     result = memory.import_tables(tmp_path, map={"exposures": {"columns": columns}}, unknown="keep")
     assert "'all' equals the other columns" in warnings_in(result)[0]
+
+
+STAR = "DZ,1376,1376\nN,451,712\nS,583,394\nW,342,270\n"
+
+
+def test_the_hub_of_a_star_is_no_total(tmp_path):
+    write(tmp_path, institutions="id,interbank_assets,interbank_liabilities\n" + STAR)
+    alone = memory.import_tables(tmp_path)
+    assert alone.system.size == 4 and "'DZ' equals the sum" in warnings_in(alone)[0]
+    links = "N,DZ,451\nS,DZ,583\nW,DZ,342\nDZ,N,712\nDZ,S,394\nDZ,W,270\n"
+    linked = memory.import_tables(write(tmp_path, exposures="lender,borrower,amount\n" + links))
+    assert total(linked) == 2752 and not warnings_in(linked)
+
+
+def test_half_of_a_book_and_a_total_return_swap_are_kept(tmp_path):
+    books = zip("AAAABBBB", ["homes", "firms", "cards", "sme"] * 2, (30, 15, 10, 5, 20, 10, 6, 4), strict=True)
+    write(
+        tmp_path,
+        institutions="id,capital\nA,5\nB,7\n",
+        loan_books="institution,sector,amount\n" + "".join(f"{a},{b},{c}\n" for a, b, c in books),
+        exposures="lender,borrower,amount,layer\nA,B,10,total return swaps\nA,B,10,loans\n",
+    )
+    result = memory.import_tables(tmp_path)
+    assert result.system.loan_books["amount"].sum() == 100 and total(result) == 20
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [("ref", ("45291", "45657")), ("source", ("q3.xlsx", "q4.xlsx")), ("layer", ("2024Q3", "2024Q4"))],
+)
+def test_dates_in_disguise_are_not_added_up_in_silence(tmp_path, header, values):
+    frame = layers(6, values).rename(columns={"layer": header})
+    assert values[1] in warnings_in(read(tmp_path, frame))[0]
+    way_on = {"period_column": "layer", "period": values[0]} if header == "layer" else {}
+    one = read(tmp_path, frame, **way_on or {"leave_out": [f"{header}={values[1]}"]})
+    assert total(one) == frame["amount"][::2].sum()
+
+
+def test_trade_dates_are_never_refused(tmp_path):
+    frame = layers(7, ("2025-03-31", "2025-06-30")).rename(columns={"layer": "trade_date"})
+    assert total(read(tmp_path, frame)) == frame["amount"].sum()
+
+
+def test_headings_and_tables_that_were_not_read_are_named(tmp_path):
+    write(tmp_path, institutions="id,capital\nDomestic,\nA,5\nB,4\nForeign,\nC,20\n", exposures_draft="lender\n")
+    found = " ".join(warnings_in(memory.import_tables(tmp_path)))
+    assert "'Domestic' has no figures" in found and "exposures_draft.csv was not read" in found
+
+
+def test_a_matlab_file_may_carry_its_labels(tmp_path):
+    savemat(tmp_path / "m.mat", {"L": SQUARE, "names": np.array(["C", "A", "B"], object)})
+    found = memory.import_returns("matrix", tmp_path / "m.mat", rows="lenders").system
+    assert np.array_equal(dense(found), SQUARE[np.ix_([1, 2, 0], [1, 2, 0])])
+
+
+def test_a_long_table_with_codes_or_two_spellings_gets_a_whole_map(tmp_path):
+    write(tmp_path, long="bank,code,value\nA,r010,5\nA,r020,100\nB,r010,4\nB,r020,60\n")
+    assert 'where = { "code" = "r020" }' in memory.propose_map(tmp_path)
+    write(tmp_path, long="bank,item,value\nA,Tier 1,5\nA,Total assets,100\nB,Tier 1,4\nB,Total Assets,60\n")
+    found = memory.import_tables(tmp_path, map=tomllib.loads(memory.propose_map(tmp_path))).system
+    assert by_id(found, "total_assets") == {"A": 100, "B": 60}

@@ -256,4 +256,4 @@ def test_warnings_reach_a_run_on_files(knockon, tmp_path):
     write(tmp_path / "q", institutions=HEADER + "\n".join([A, B, f"Elm,{NORTH}", C, D]))
     for line in ("run cascade", "sweep cascade --vary lgd=0.5,1", "consolidate --by kind --out merged"):
         ran = knockon(*line.split(), "--files", "q")
-        assert ran.status == 0 and ran.err.startswith("Warning: institutions.csv, row 4: 'Elm' equals the sum"), line
+        assert ran.status == 0 and ran.out.startswith("Warning: institutions.csv, row 4: 'Elm' equals the sum"), line

@@ -13,6 +13,7 @@ from knockon.model.parameters import Parameters, option
 from knockon.model.result import Caution
 from knockon.model.schema import SHOCK
 from knockon.model.system import System
+from knockon.model.wording import percent
 
 SHOCK_ALONE = "shock"
 
@@ -144,5 +145,10 @@ def asset_shares(system: System, notes: list[str]) -> Floats:
     unknown: Flags = has_capital & np.isnan(assets)
     if unknown.any():
         notes.append(f"total_assets is blank for {system.who(unknown)}, which shares of assets leave out.")
+    if (outside := np.nansum(assets[~has_capital])) > 0:
+        notes.append(
+            "Shares of assets count only the institutions that have capital, "
+            f"which hold {percent(1 - outside / np.nansum(assets))} of all total_assets."
+        )
     assets = np.where(has_capital, np.nan_to_num(assets), 0)
     return assets / assets.sum() if assets.sum() > 0 else np.full(system.size, np.nan)

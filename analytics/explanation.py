@@ -82,6 +82,8 @@ def explain(system: System, result: Result, institution: str, case: str) -> Resu
     ]
     if len(losses) > 6:
         findings.append(f"{len(losses) - 6:,} smaller parts make up the other {figure(losses['loss'][6:].sum())}.")
+    if result.model == "debtrank" and not pd.isna(failed_in) and institution not in triggers:
+        findings.append("Stress stops when capital is gone, so the parts are scaled down to add up to it.")
     if len(chain) > 1:
         findings.append(
             "It is reached through " + " → ".join(system.names[[chain["counterparty"].iloc[0], *chain["target"]]]) + "."

@@ -79,12 +79,14 @@ def _free_funding(spiral: Spiral) -> list[str]:
     free = spiral.known & above & (replaced == 1) & (cost == 0)
     normal = listing(f"{100 * ratio:.4g}%" for ratio in np.unique(constants["normal_ratio"][free]))
     if 2 * free.sum() > spiral.known.sum():
+        when = "After the shock's credit losses, " if spiral.loss.any() else ""
         middle = percent(float(np.median((spiral.capital / spiral.weighted)[spiral.known])))
         return [
             Caution(
-                f"{int(free.sum()):,} of {int(spiral.known.sum()):,} institutions are at or above the normal capital "
-                f"ratio of {normal}, where any outflow is replaced for free. The funding channel is off for them until "
-                f"credit losses take them under it. Set --normal-ratio for this system, whose median ratio is {middle}."
+                f"{when}{int(free.sum()):,} of {int(spiral.known.sum()):,} institutions are at or above the normal "
+                f"capital ratio of {normal}, where any outflow is replaced for free. The funding channel is off for "
+                "them until credit losses take them under it. "
+                f"Set --normal-ratio for this system, whose median opening ratio is {middle}."
             )
         ]
     if (free := free & (spiral.outflow > 0)).any():

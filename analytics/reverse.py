@@ -76,6 +76,12 @@ def _failed(name: str, system: System, parameters: Stress) -> float:
     return find_model(name).solve(system, parameters).summary["assets_failed"]
 
 
+def _whole(system: System) -> str:
+    """What a share of assets is a share of."""
+    left_out = np.nansum(system.column("total_assets")[~with_capital(system)])
+    return "the assets of those that have capital" if left_out else "the system's assets"
+
+
 def _by_shock(name: str, system: System, parameters: Stress, target: ReverseParameters) -> Found:
     has_capital = ~np.isnan(system.column("capital"))
     base = np.nan_to_num(system.column(target.shock_base)).clip(0) * has_capital
@@ -118,20 +124,23 @@ def _by_shock(name: str, system: System, parameters: Stress, target: ReversePara
         )
         raise InputError(cause, "Lower --share, or choose another --shock-base.")
     needless = size == 0
-    found, harm = stressed(size), f"{percent(target.share)} of the system's assets"
+    found, harm = stressed(size), f"{percent(target.share)} of {_whole(system)}"
     total = float((shock_column(system, found.shock, "loss") - np.minimum(given["loss"], room)).sum())
     further = "further " if parameters.shocked else ""
     if needless:
-        findings = [f"No {further}shock is needed: {percent(curve[0])} of the system's assets fail without one."]
+        findings = [f"No {further}shock is needed: {percent(curve[0])} of {_whole(system)} fail without one."]
     elif size < 100 * NEGLIGIBLE * widest:
         size = total = 0.0
+        why = "an institution stands exactly at its limit, such as one with zero capital. With none it survives"
+        if name == "debtrank" and not (system.column("capital") == given["loss"]).any():
+            why = "losses grow as they pass from bank to bank"
         findings = [
-            f"Any {further}shock at all brings down {harm}, because an institution stands exactly at its limit, "
-            "such as one with zero capital. With none it survives. The figures below are for a vanishing shock."
+            f"Any {further}shock at all brings down {harm}, because {why}. The figures below are for a vanishing shock."
         ]
     else:
         findings = [
             f"A {further}loss of {100 * size:.4g}% of {target.shock_base} at every institution "
+            f"{'' if has_capital.all() else 'with capital '}"
             f"({figure(total)} in all) is the smallest that brings down {harm}."
         ]
     if not steady:
@@ -168,7 +177,7 @@ def _by_failures(name: str, system: System, parameters: Stress, target: ReverseP
         return _failed(name, system, replace(parameters, trigger=ids))
 
     if (anyway := _failed(name, *_untriggered(system, parameters))) >= target.share - 1e-12:
-        cause = f"{percent(anyway)} of the system's assets fail with no trigger at all, so there are none to find"
+        cause = f"{percent(anyway)} of {_whole(system)} fail with no trigger at all, so there are none to find"
         raise InputError(cause, "Raise --share, or run the model to see why.")
     alone = {key: harm((key,)) for key in track(system.ids, "Single failures", system.size)}
     ranked = sorted(alone, key=lambda key: -alone[key])
@@ -196,8 +205,8 @@ def _by_failures(name: str, system: System, parameters: Stress, target: ReverseP
     proven = ruled_out >= len(best) - 1
     finding = (
         f"{counted(len(best), 'failure')} ({listing(system.names[list(best)], 5)}) can bring down "
-        f"{percent(target.share)} of the system's "
-        f"assets. {'No fewer can.' if proven else f'It is proven only that {ruled_out} cannot.'}"
+        f"{percent(target.share)} of {_whole(system)}. "
+        f"{'No fewer can.' if proven else f'It is proven only that {ruled_out} cannot.'}"
     )
     summary = {"joint_failures": len(best), "trigger": "+".join(best), "proven_fewest": proven}
     return (

@@ -81,6 +81,10 @@ def publishable(system: System, result: Result) -> Result:
         if (system.exposures["origin"] == "estimated").any()
         else []
     )
+    if np.isnan(columns["capital"]).any():
+        notes.append("Some institutions have no figure for capital, and so cannot fail by contagion.")
+    if np.isnan([columns["capital"], columns["total_assets"]]).any():
+        notes.append("Totals leave out the institutions that have no such figure.")
     if cautions(result.notes):
         # Their wording names institutions, but a reader must know that there are some.
         notes.insert(0, Caution("The full report carries warnings on how these figures must be read."))

@@ -17,16 +17,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from knockon.analytics.remedies.problem import Plan
-from knockon.model.arrays import Flags, Floats, Ints
+from knockon.analytics.remedies.problem import PROVEN_WITHIN, Plan
+from knockon.model.arrays import Flags, Floats, Ints, add_up
 from knockon.model.progress import under_way
 
 if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
     from knockon.analytics.remedies.cascade import CascadeContagion
 
 FIRST_CASES = 8
 SPARE = 0.25  # of the time limit, for improving a plan that the solver could not prove
 SCALE = 1000.0  # the best plan so far costs this much in the solver's units, whose tolerances are absolute
+VAST = 1e4  # times the best plan's cost
 
 
 @dataclass(frozen=True)
@@ -128,27 +131,22 @@ def _solve(
 ) -> tuple[dict[int, Flags] | None, float]:
     """Whom to save in each case, if the solver got that far, and its lower bound on the capital."""
     from scipy.optimize import Bounds, LinearConstraint, milp
-    from scipy.sparse import coo_array
 
     size, unit = problem.system.size, at_most / SCALE
     parts = list(cases.values())
     starts = np.cumsum([0, *(part.banks.size for part in parts)])[:-1]
-    banks = np.concatenate([part.banks for part in parts])
-    row = np.arange(banks.size)
-    # The first `size` variables are x, and the rest s. Where nobody may fail, a rescue holds for every case.
-    choice = size + (np.unique(banks, return_inverse=True)[1] if problem.everyone else row)
-    lender = np.concatenate([start + part.lender for start, part in zip(starts, parts, strict=True)])
-    borrower = np.concatenate([start + part.borrower for start, part in zip(starts, parts, strict=True)])
-    gap = np.concatenate([part.gap for part in parts]) / unit
-    relief = np.concatenate([part.relief for part in parts]) / unit
-    is_choice = np.arange(choice.max() + 1) >= size
-    matrix = coo_array(
-        (
-            np.concatenate([np.ones(row.size), -gap, relief]),
-            (np.concatenate([row, row, lender]), np.concatenate([banks, choice, choice[borrower]])),
-        ),
-        shape=(row.size, is_choice.size),
+    joined = Constraints(
+        np.concatenate([part.banks for part in parts]),
+        np.concatenate([part.gap for part in parts]),
+        np.concatenate([start + part.lender for start, part in zip(starts, parts, strict=True)]),
+        np.concatenate([start + part.borrower for start, part in zip(starts, parts, strict=True)]),
+        np.concatenate([part.relief for part in parts]),
     )
+    banks = joined.banks
+    # The first `size` variables are x, and the rest s. Where nobody may fail, a rescue holds for every case.
+    choice = size + (np.unique(banks, return_inverse=True)[1] if problem.everyone else np.arange(banks.size))
+    is_choice = np.arange(choice.max() + 1) >= size
+    affordable = at_most * (1 + PROVEN_WITHIN) + problem.engine.tolerance[banks]
     lowest = np.zeros(is_choice.size)
     lowest[choice[problem.required[banks]]] = 1
     solved = _interruptible(
@@ -156,7 +154,7 @@ def _solve(
         (~is_choice).astype(float),
         integrality=is_choice,
         bounds=Bounds(lowest, np.where(is_choice, 1, 2 * SCALE)),
-        constraints=LinearConstraint(matrix.tocsr(), lb=0),
+        constraints=LinearConstraint(_matrix(joined, choice, affordable, unit), lb=0),
         options={"time_limit": seconds, "mip_rel_gap": 1e-9},
     )
     bound = unit * solved.mip_dual_bound if solved.status in (0, 1) and solved.mip_dual_bound is not None else 0.0
@@ -168,6 +166,32 @@ def _solve(
         saved[case] = problem.required.copy()
         saved[case][part.banks[chosen[start : start + part.banks.size]]] = True
     return saved, bound
+
+
+def _matrix(rows: Constraints, choice: Ints, affordable: Floats, unit: float) -> "csr_array":
+    """The constraints, in figures that the solver can tell apart: a shortfall of 1 may stand beside a claim of 1e9."""
+    from scipy.sparse import coo_array
+
+    count, lender, borrower = rows.banks.size, rows.lender, rows.borrower
+    # If a bank cannot afford to lose a debtor even when all its others are saved, then s[debtor] >= s[bank].
+    alone = rows.gap[lender] - (add_up(lender, rows.relief, count)[lender] - rows.relief)
+    vital = alone > affordable[lender]
+    gap = (rows.gap - add_up(lender[vital], rows.relief[vital], count)).clip(0)
+    relief = np.minimum(rows.relief, gap[lender]) * ~vital
+    # A gap that still dwarfs the capital at stake is eased, and counted in its own unit. The bound stays a bound.
+    vast = gap > VAST * affordable
+    scale = np.where(vast, gap / SCALE, unit)
+    gap = np.where(vast, gap * (1 - 1 / VAST) - affordable, gap)
+    row, link = np.arange(count), count + np.arange(vital.sum())
+    entries = (  # coefficient, constraint, variable
+        (1.0 * ~vast, row, rows.banks),
+        (-gap / scale, row, choice),
+        (relief / scale[lender], lender, choice[borrower]),
+        (np.ones(link.size), link, choice[borrower[vital]]),
+        (-np.ones(link.size), link, choice[lender[vital]]),
+    )
+    values, *places = map(np.concatenate, zip(*entries, strict=True))
+    return coo_array((values, places), shape=(count + link.size, choice.max() + 1)).tocsr()
 
 
 def _interruptible(solve: Callable[..., Any], *arguments: Any, **options: Any) -> Any:

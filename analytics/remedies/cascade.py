@@ -83,16 +83,23 @@ class CascadeContagion(Contagion):
 
     def least_cuts(self) -> Cuts | None:
         """If nobody may fail, only the first round matters, and the least total cut is a linear programme."""
+        return self._cuts_that_save(self.required) if self.everyone else None
+
+    def good_cuts(self) -> list[Cuts]:
+        """Shield the protected alone, or stop the contagion at its start."""
+        return list(filter(None, map(self._cuts_that_save, (self.required, ~self.fallen))))
+
+    def _cuts_that_save(self, saved: Flags) -> Cuts | None:
+        """The least cuts in the claims of `saved` with which they survive, while the others are left to their fate."""
         from scipy.optimize import linprog
         from scipy.sparse import csr_array
 
-        if not self.everyone:
-            return None
         network, engine = self.network, self.engine
         rows, entries, excess = [], [], list[float]()
         for case in self.failing:
-            need = self.needs(case, self.required)
-            hit = network.claims_on(np.union1d(self.cases.triggers[case], engine.fallen))
+            failed = self.run(case, np.where(saved, np.inf, 0))[0] >= 0
+            need = self.gap(failed) * (saved & ~failed)
+            hit = network.claims_on(np.flatnonzero(failed))
             hit = hit[need[network.lender[hit]] > 0]
             victims, row = np.unique(network.lender[hit], return_inverse=True)
             rows.append(len(excess) + row)

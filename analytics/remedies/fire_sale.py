@@ -11,7 +11,7 @@ from knockon.analytics.cases import case_notes, cases_of
 from knockon.analytics.fire_sale import FireSaleParameters, checked_loss, equilibrium, opening_breach
 from knockon.analytics.registry import Model
 from knockon.analytics.remedies.problem import least
-from knockon.model.arrays import divide
+from knockon.model.arrays import Flags, divide
 from knockon.model.parameters import option
 from knockon.model.progress import track
 from knockon.model.result import Chart, Result
@@ -36,17 +36,25 @@ def remedy_fire_sale(system: System, parameters: LiquidityRemedyParameters) -> R
     system = system.checked()
     sheet = balance_sheet(system, "fire-sale", needs_liquid=True)
     (triggers,), loss = cases_of(system, parameters).triggers, checked_loss(system, sheet, parameters)
-    lowest = float(divide(sheet.capital, sheet.total_assets)[sheet.known].min())
+    ratios = np.where(sheet.known, divide(sheet.capital, sheet.total_assets), np.inf)
+    lowest = float(ratios.min())
+    notes = [*opening_breach(system, sheet, parameters), *case_notes(system, parameters)]
+    if not parameters.capital_ratio and np.median(ratios[sheet.known]) > lowest + 0.01:
+        notes.append(
+            f"The floors on capital start from the lowest ratio, that of {system.named(ratios == lowest)}. "
+            "Give --capital-ratio for others."
+        )
     levels = parameters.capital_ratio or tuple(lowest + points / 100 for points in range(6))
 
-    def stops(funded: BalanceSheet, ratio: float) -> bool:
+    def victims(funded: BalanceSheet, ratio: float) -> Flags:
         # The shock comes off illiquid assets, so a bank keeps enough of them to bear it.
         liquid = np.maximum(sheet.liquid, np.minimum(ratio * sheet.external, sheet.external - loss.clip(0)))
-        return not (
-            equilibrium(system.network, replace(funded, liquid=liquid), loss, triggers, parameters).failed_in > 0
-        ).any()
+        return equilibrium(system.network, replace(funded, liquid=liquid), loss, triggers, parameters).failed_in > 0
 
-    rows = []
+    def stops(funded: BalanceSheet, ratio: float) -> bool:
+        return not victims(funded, ratio).any()
+
+    rows, left = [], {}
     for level in track(levels, "Levels of capital", len(levels)):
         extra = (level * sheet.total_assets - sheet.capital).clip(0)
         extra[extra <= sheet.tolerance] = 0
@@ -59,11 +67,17 @@ def remedy_fire_sale(system: System, parameters: LiquidityRemedyParameters) -> R
         funded = replace(sheet, capital=sheet.capital + extra, outside_debt=sheet.outside_debt - extra)
         ratio, steady = least(partial(stops, funded), 1.0, monotone=False)
         rows.append((level, np.nan if ratio is None else ratio, extra.sum(), steady))
+        if ratio is None:
+            lost = victims(funded, 1.0)
+            share = percent(sheet.total_assets[lost].sum() / sheet.total_assets[sheet.known].sum())
+            left[level] = (
+                f"With the most that can be held, it still brings down {system.named(lost)}, with {share} of assets."
+            )
     frontier = pd.DataFrame(rows, columns=["capital_ratio", "liquidity_ratio", "extra_capital", "monotone"])
     findings = [
         f"With capital of at least {percent(level)} of assets, "
         + (
-            "no liquidity stops the contagion."
+            f"no liquidity stops the contagion. {left[level]}"
             if np.isnan(ratio)
             else "nothing spreads even with today's liquidity."
             if ratio == 0
@@ -75,7 +89,7 @@ def remedy_fire_sale(system: System, parameters: LiquidityRemedyParameters) -> R
         "remedy-fire-sale",
         summary={"liquidity_ratio": rows[0][1], "capital_ratio": rows[0][0]},
         tables={"frontier": frontier},
-        notes=(*opening_breach(system, sheet, parameters), *case_notes(system, parameters)),
+        notes=tuple(notes),
         findings=tuple(findings),
         charts=(
             Chart(

@@ -104,6 +104,10 @@ class Contagion(ABC):
         """A set of cuts that is proven least, where the model can give one."""
         return None
 
+    def good_cuts(self) -> list[Cuts]:
+        """Sets of cuts that work, for the search to start from."""
+        return []
+
     def victims(self, case: int, extra: Floats | float = 0.0, kept: Floats | None = None) -> Flags:
         return (self.run(case, extra, kept)[0] > 0) & self.protected
 

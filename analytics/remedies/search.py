@@ -109,17 +109,23 @@ def _cut_set(problem: Contagion, singles: dict[Pair, tuple[float, bool]], notes:
     while (case := problem.first_failing(kept=problem.kept(cuts))) is not None:
         pair = next((p for p in problem.pairs(problem.suspects(case, problem.kept(cuts))) if p not in cuts), None)
         if pair is None or len(cuts) == MOST_PAIRS:
-            if not options:
-                why = "even with no exposure left" if pair is None else f"with up to {MOST_PAIRS} pairs"
-                notes.append(f"No set of cuts was found: an institution still fails {why}.")
             break
         cuts[pair] = 1.0
     else:
-        # Later cuts may have made earlier ones needless, or needlessly deep.
-        for pair in track(list(cuts), "Cuts", len(cuts)):
-            cuts[pair] = least(partial(_works_with, problem, cuts, pair), 1.0, problem.monotone)[0] or 0.0
-        options.append({pair: share for pair, share in cuts.items() if share})
+        options.append(_trimmed(problem, cuts))
+    options += [_trimmed(problem, each) if len(each) <= MOST_PAIRS else each for each in problem.good_cuts()]
+    if not options:
+        why = "even with no exposure left" if pair is None else f"with up to {MOST_PAIRS} pairs"
+        notes.append(f"No set of cuts was found: an institution still fails {why}.")
     return min(options, key=lambda each: problem.network.amount @ (1 - problem.kept(each)), default={}), False
+
+
+def _trimmed(problem: Contagion, cuts: Cuts) -> Cuts:
+    """Some cuts may make others needless, or needlessly deep."""
+    for pair in track(list(cuts), "Cuts", len(cuts)):
+        share = least(partial(_works_with, problem, cuts, pair), cuts[pair], problem.monotone)[0]
+        cuts[pair] = cuts[pair] if share is None else share
+    return {pair: share for pair, share in cuts.items() if share}
 
 
 def _cut_table(problem: Contagion, cuts: Cuts) -> pd.DataFrame:
@@ -152,6 +158,9 @@ def _findings(
     problem: Contagion, tables: dict[str, pd.DataFrame], plan: Plan, cuts_proven: bool, singles_proven: bool
 ) -> tuple[str, ...]:
     if not problem.failing:
+        if not problem.everyone:
+            safe = listing(problem.system.names[problem.protected], 3)
+            return (f"No remedy is needed: contagion does not bring down {safe}.",)
         return ("There is no knock-on failure to stop.",)
     names, capital, cuts, together = problem.system.names, tables["capital"], tables["cuts"], tables["cut_set"]
     aim = "every knock-on failure" if problem.everyone else f"the failure of {listing(names[problem.protected], 3)}"

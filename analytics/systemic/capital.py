@@ -12,7 +12,7 @@ from knockon.analytics.systemic.scenarios import chunks
 from knockon.analytics.systemic.search import MOST_CELLS, OBSERVED, RULES, Allocation, CapitalParameters, Search
 from knockon.model.arrays import divide
 from knockon.model.errors import ConvergenceError, InputError, listing
-from knockon.model.result import Chart, Result
+from knockon.model.result import Caution, Chart, Result
 from knockon.model.system import System
 from knockon.model.wording import percent
 
@@ -47,7 +47,7 @@ def capital(system: System, parameters: CapitalParameters) -> Result:
     today = search.allocate(OBSERVED)
     found = {OBSERVED: today} | dict(zip(chosen, each(search.allocate, chosen, "Rules"), strict=True))
     failed = {rule: allocation.problem for rule, allocation in found.items() if allocation.problem}
-    said = [f"{rule} has no fixed point here: {problem}." for rule, problem in failed.items()]
+    said = [f"{rule} has no fixed point that the search could find: {problem}." for rule, problem in failed.items()]
     if failed and set(chosen) - {"basel-equal"} == set(failed):
         raise ConvergenceError(
             " ".join(said) + " Try more --scenarios or --iterations, less --damping, or a wider --tolerance."
@@ -65,6 +65,7 @@ def capital(system: System, parameters: CapitalParameters) -> Result:
         notes.append(f"{rule} gives negative capital to {', '.join(rows['id'])}, whose contribution is negative.")
     settled = by_rule.drop([OBSERVED, *failed])
     best, finding = _best_rule(settled["mean_pd"], by_rule["mean_pd"][OBSERVED], count)
+    notes += _by_size(system, tables, best)
     summary = {"scenarios": count, "total_capital": today.capital.sum(), "mean_pd": by_rule["mean_pd"][OBSERVED]}
     summary |= {"best_rule": best, "best_mean_pd": settled["mean_pd"].min(), "converged": not failed}
     by_bank = allocations.pivot(index="id", columns="rule", values="capital").reindex(system.ids)
@@ -98,10 +99,27 @@ def _best_rule(mean_pd: pd.Series, today: float, scenarios: int) -> tuple[str | 
             "So no rule can be called best: use a harsher scenario, or more of them."
         )
     change = f"the mean probability of default from {percent(today)} to {percent(lowest)}"
-    worse = " That is no better than today." if lowest >= today else ""
+    worse = " That is worse than today." if lowest > today else " That is no better than today." * bool(lowest == today)
     if len(best) > 1:
         return None, f"With the same total capital, {listing(best)} tie: each takes {change}.{worse}"
     return best[0], f"With the same total capital, {best[0]} takes {change}.{worse}"
+
+
+def _by_size(system: System, tables: dict[str, pd.DataFrame], best: str | None) -> list[str]:
+    """The plain mean counts the smallest bank as much as the largest. Say so where that decides the answer."""
+    assets = pd.Series(system.column("total_assets"), system.ids)
+    both = pd.concat([tables["observed"].assign(rule=OBSERVED), tables["allocations"]])
+    weights = both["id"].map(assets)
+    weighted = (both["pd"] * weights).groupby(both["rule"]).sum() / weights.groupby(both["rule"]).sum()
+    if best is None or weights.min() > 0.01 * weights.mean():
+        return []
+    return [
+        Caution(
+            "The mean probability of default counts every bank alike, and some are under a hundredth of the mean size. "
+            f"Weighted by assets it is {percent(weighted[OBSERVED])} today, {percent(weighted[best])} under {best}, "
+            f"and lowest under {weighted.drop(OBSERVED).idxmin()}."
+        )
+    ]
 
 
 def _tables(system: System, found: dict[str, Allocation], known: np.ndarray) -> dict[str, pd.DataFrame]:

@@ -119,3 +119,15 @@ def test_single_hit_debtrank_is_the_exception_and_says_so():
     result = memory.run("debtrank", banks, trigger="A", variant="single-hit")
     assert result.tables["institutions"]["stress"].round(6).tolist() == [1, 0.5, 0.5, 0.5, 0, 1]
     assert any("(D)" in note and "negligible exposure" in note for note in result.notes)
+
+
+def test_a_tiny_firm_that_decides_a_remedy_or_a_best_rule_is_pointed_out():
+    ten = with_tiny_firm(memory.example("ten-banks").system, "B02", 1e-8, 1, [(TINY, "B01", 3e-7)])
+    finding = memory.remedy("fire-sale", ten, trigger="B01", lgd=0.3).findings[0]
+    assert "still brings down 1 institution" in finding and "with 1e-07% of assets" in finding
+    canada = memory.example("canada-2008").system
+    larger = with_tiny_firm(canada, canada.ids[0], 1e-8, 0.02, [(TINY, canada.ids[1], 1e-9)])
+    options = {"scenarios": 500, "seed": 1, "rule": ["basel-equal"]}
+    risk = memory.run("capital", canada, **options).tables["observed"]["pd"]
+    weighted = np.average(risk, weights=canada.column("total_assets"))
+    assert f"Weighted by assets it is {weighted:.1%} today" in memory.run("capital", larger, **options).findings[0]

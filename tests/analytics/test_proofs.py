@@ -78,6 +78,30 @@ def test_the_least_capital_of_a_cascade(seed, shocked):
         assert summary["extra_capital"] == pytest.approx(least_capital(dense(banks), left, protected), abs=1e-7)
 
 
+@pytest.mark.parametrize("seed", [82, *SEEDS])
+def test_small_shortfalls_beside_vast_claims(seed):
+    """Whole numbers, so that the brute force is exact."""
+    random = np.random.default_rng(seed)
+    for _ in range(5):
+        claims = np.rint(random.random((5, 5)) * 10.0 ** random.choice([1, 4, 7, 9], (5, 1)))
+        claims *= (random.random((5, 5)) < 0.45) & ~np.eye(5, dtype=bool)
+        covered = np.where(random.random(5) < 0.5, claims.max(axis=1), claims.sum(axis=1))
+        capital = (covered - random.integers(1, 9, 5)).clip(0)
+        rows = [("ABCDE"[i], "ABCDE"[j], claims[i, j]) for i, j in zip(*np.nonzero(claims), strict=True)]
+        summary = memory.remedy("cascade", system(rows, capital=capital), protect="E").summary
+        least = least_capital(claims, capital, np.arange(5) == 4)
+        assert summary["capital_lower_bound"] <= least * (1 + 1e-6) + 1e-6
+        assert summary["extra_capital"] == pytest.approx(least) or not summary["capital_proven_least"]
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_cuts_to_protect_one_are_never_dearer_than_those_that_save_all(seed):
+    banks = random_system(seed, size=12, density=0.7, thin=0.08)
+    for_all = memory.remedy("cascade", banks, trigger="B00").summary["cut_set_amount"]
+    for_one = memory.remedy("cascade", banks, trigger="B00", protect="B11").summary["cut_set_amount"]
+    assert for_one <= for_all * (1 + 1e-6)
+
+
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
 def test_the_proof_does_not_depend_on_the_unit(factor):
     summary = memory.remedy("cascade", rescaled(MIDDLE, factor), protect="P").summary

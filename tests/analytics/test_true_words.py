@@ -386,3 +386,12 @@ def test_a_preset_may_lack_a_name_but_not_by_a_slip():
 def test_a_doubt_about_the_files_leads_a_run_on_them(tmp_path):
     (tmp_path / "institutions.csv").write_text("id,capital,unit\nA,5,millions\nB,7000,thousands\n")
     assert "'unit' has" in memory.run("cascade", tmp_path).findings[0]
+
+
+def test_sentences_say_whom_and_what_they_are_about():
+    partly = CHAIN.with_columns(capital=[9, 4, np.nan])
+    assert "hold 44.4% of all total_assets" in said(memory.run("cascade", partly))
+    assert "the assets of those that have capital" in said(memory.reverse("cascade", partly))
+    assert "contagion does not bring down A" in said(memory.remedy("cascade", CHAIN, protect="A"))
+    tight = system([("A", "B", 30), ("B", "A", 30)], capital=[5, 5], total_assets=[100, 100])
+    assert "zero capital" not in said(memory.reverse("debtrank", tight))

@@ -48,7 +48,10 @@ def counted_twice(frame: pd.DataFrame, roles: Roles, amount: str, findings: Find
             continue
         # A value of an unused column goes by HEADER=VALUE, since a bare 1 could be an id as well.
         prefix = f"{name.removeprefix(CONTEXT)}=" if name in roles.unused else ""
-        drop[~drop] = _in_column(frame[~drop] if drop.any() else frame, roles, name, prefix, amount, findings)
+        if drop.any():
+            drop[~drop] = _in_column(frame[~drop], roles, name, prefix, amount, findings)
+        else:
+            drop = _in_column(frame, roles, name, prefix, amount, findings)
     return drop
 
 
@@ -84,7 +87,7 @@ def _report(found: Breakdown, labels: pd.Series, places: pd.Series, prefix: str,
 
 def _as_asked(frame: pd.DataFrame, name: str, prefix: str, amount: str, findings: Findings) -> Flags:
     """The rows that --leave-out HEADER=VALUE names."""
-    present = set(prefix + _as_labels(pd.Series(frame[name].unique())))
+    present = set(prefix + _distinct(frame[name]))
     findings.remarks.labels |= present
     if not (chosen := sorted(present & set(findings.selection.leave_out))):
         return np.zeros(len(frame), bool)
@@ -101,7 +104,7 @@ def _as_asked(frame: pd.DataFrame, name: str, prefix: str, amount: str, findings
 def _doubt_parts(frame: pd.DataFrame, name: str, prefix: str, findings: Findings) -> None:
     """A label such as "of which secured" is counted in another row already."""
     column = frame[name]
-    labels = _as_labels(pd.Series(column.cat.categories if column.dtype == "category" else column.unique()))
+    labels = _distinct(column)
     for label in labels[non_members(labels)]:
         for at in frame[AT][column == label].head(1):
             detail = "reads like a part of another row, or an average, and would then count twice"
@@ -132,18 +135,24 @@ def is_breakdown(text: pd.Series) -> bool:
 
 def _as_labels(column: pd.Series) -> pd.Series:
     """A column of text or of numeric codes, as the user would type it."""
+    if not pd.api.types.is_float_dtype(column):
+        return column.astype("str").fillna("")
     codes, values = pd.factorize(column, use_na_sentinel=False)
-    texts = ["" if pd.isna(value) else f"{value:.15g}" if isinstance(value, float) else str(value) for value in values]
+    texts = ["" if np.isnan(value) else f"{value:.15g}" for value in values]
     return pd.Series(pd.array(texts, dtype="str").take(codes), column.index)
+
+
+def _distinct(column: pd.Series) -> pd.Series:
+    return _as_labels(pd.Series(column.cat.categories if column.dtype == "category" else column.unique()))
 
 
 def _sample_of(frame: pd.DataFrame, owner: str) -> pd.DataFrame:
     """Enough rows to judge by: all of those of the first few owners."""
     if len(frame) <= SAMPLE_ROWS:
         return frame
-    owners = frame[owner].value_counts(sort=False)
-    owners = owners[owners > 0]
-    return frame[frame[owner].isin(owners.index[: 1 + owners.cumsum().searchsorted(SAMPLE_ROWS)])]
+    codes = frame[owner].astype("category").cat.codes.to_numpy() + 1  # a blank has the code -1
+    last = np.bincount(codes).cumsum().searchsorted(SAMPLE_ROWS)
+    return frame.iloc[np.flatnonzero(codes <= last)]
 
 
 def _sums_across(frame: pd.DataFrame, sample: pd.DataFrame, keys: Sequence[str], name: str, amount: str) -> Breakdown:

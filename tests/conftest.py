@@ -18,6 +18,8 @@ def away_from_the_users_data(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("NEO4J_")] + ["KNOCKON_PORT"]:
             patch.delenv(name, raising=False)
+        # The tests start many short-lived servers, on which Java's optimising compiler spends a third of the time.
+        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
         patch.setenv("KNOCKON_HOME", str(tmp_path_factory.mktemp("home")))
         yield
         Workspace().db.stop()

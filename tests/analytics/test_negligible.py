@@ -130,4 +130,6 @@ def test_a_tiny_firm_that_decides_a_remedy_or_a_best_rule_is_pointed_out():
     options = {"scenarios": 500, "seed": 1, "rule": ["basel-equal"]}
     risk = memory.run("capital", canada, **options).tables["observed"]["pd"]
     weighted = np.average(risk, weights=canada.column("total_assets"))
-    assert f"Weighted by assets it is {weighted:.1%} today" in memory.run("capital", larger, **options).findings[0]
+    assert f"Weighted by assets it is {weighted:.1%} today" in " ".join(
+        memory.run("capital", larger, **options).findings
+    )

@@ -48,10 +48,8 @@ def counted_twice(frame: pd.DataFrame, roles: Roles, amount: str, findings: Find
             continue
         # A value of an unused column goes by HEADER=VALUE, since a bare 1 could be an id as well.
         prefix = f"{name.removeprefix(CONTEXT)}=" if name in roles.unused else ""
-        if drop.any():
-            drop[~drop] = _in_column(frame[~drop], roles, name, prefix, amount, findings)
-        else:
-            drop = _in_column(frame, roles, name, prefix, amount, findings)
+        rest = frame[~drop] if drop.any() else frame
+        drop[~drop] = _in_column(rest, roles, name, prefix, amount, findings)
     return drop
 
 

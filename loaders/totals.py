@@ -201,9 +201,9 @@ def _headings(frame: pd.DataFrame, values: np.ndarray, roles: Roles) -> list[int
 def _sum_in_one_column(values: np.ndarray, roles: Roles, drop: Flags) -> Iterator[tuple[int, str]]:
     """A row for the whole sector may have the sum of one figure, and the mean of another."""
     for name, column in zip(roles.figures, np.nan_to_num(values * ~drop[:, np.newaxis]).T, strict=True):
+        if name.startswith("interbank_"):
+            continue  # a hub's totals equal all the others'
         row, terms = int(column.argmax()), np.count_nonzero(column) - 1
         rounding = max(rounding_step(column) * (terms + 1) / 2, 1e-9 * column[row])
-        if name.startswith("interbank_"):
-            continue
         if terms > 3 and abs(2 * column[row] - column.sum()) <= rounding < UNLIKELY * column[row] / 10:
             yield row, f"has the {name} of all the other rows together, so it may be their total"

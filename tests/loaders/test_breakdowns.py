@@ -271,3 +271,8 @@ def test_a_long_table_with_codes_or_two_spellings_gets_a_whole_map(tmp_path):
     write(tmp_path, long="bank,item,value\nA,Tier 1,5\nA,Total assets,100\nB,Tier 1,4\nB,Total Assets,60\n")
     found = memory.import_tables(tmp_path, map=tomllib.loads(memory.propose_map(tmp_path))).system
     assert by_id(found, "total_assets") == {"A": 100, "B": 60}
+
+
+def test_the_fence_around_a_pasted_table_is_no_bank(tmp_path):
+    result = memory.import_tables(write(tmp_path, institutions="```csv\nid,capital\nA,5\nB,4\n```\n"))
+    assert by_id(result.system, "capital") == {"A": 5, "B": 4}

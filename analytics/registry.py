@@ -1,51 +1,94 @@
 """The models. An entry here gives a model its command, options, sweeps, storage, replay and report tables.
 
-An entry names a module, which is imported only when the model is used. The module's `MODEL` holds the
-parameter class and the function.
+An entry names a module, which is imported only when the model is used, and whose `MODEL` declares the rest.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import inspect
 from importlib import import_module
-from typing import Any
+from typing import NamedTuple
 
+from knockon.analytics.declaration import Model
 from knockon.model.errors import InputError, suggestion
 from knockon.model.parameters import Parameters
-from knockon.model.result import Result
-from knockon.model.system import System
+from knockon.model.plugins import Registry
 
-# name: (module, one line of help). `remedy-NAME` becomes the command `knockon remedy NAME`.
-MODELS = {
-    "cascade": ("knockon.analytics.cascade", "Default cascade: who fails when others do (Wells 2004)."),
-    "debtrank": ("knockon.analytics.debtrank", "Distress that spreads before default (Battiston et al. 2012)."),
-    "clearing": ("knockon.analytics.clearing", "Who pays what after a shock (Eisenberg-Noe, Rogers-Veraart)."),
-    "fire-sale": ("knockon.analytics.fire_sale", "Forced sales and a falling price (Cifuentes et al. 2005)."),
-    "funding": ("knockon.analytics.funding", "The solvency-liquidity spiral (Jo 2012)."),
-    "structure": ("knockon.analytics.structure", "Centrality, core and concentration, beside the contagion ranking."),
-    "systemic-risk": ("knockon.analytics.systemic.risk", "Default probabilities by cause (Gauthier et al. 2010)."),
-    "capital": ("knockon.analytics.systemic.capital", "Systemic capital as a fixed point (Gauthier et al. 2010)."),
-    "liquidity": ("knockon.analytics.liquidity.model", "Funding crises, quarter by quarter (Kapadia et al. 2012)."),
-    "remedy-cascade": ("knockon.analytics.remedies.cascade", "The least capital or cuts that stop a cascade."),
-    "remedy-funding": ("knockon.analytics.remedies.funding", "The least capital or cuts that stop a funding spiral."),
-    "remedy-fire-sale": ("knockon.analytics.remedies.fire_sale", "The least liquidity at each level of capital."),
+REMEDY = "remedy-"  # the model `remedy-NAME` becomes the command `knockon remedy NAME`
+
+
+class Entry(NamedTuple):
+    """Where a model is defined, and its one line of help."""
+
+    module: str
+    summary: str
+
+
+_BUILT_IN = {
+    "cascade": Entry("knockon.analytics.models.cascade", "Default cascade: who fails when others do (Wells 2004)."),
+    "debtrank": Entry(
+        "knockon.analytics.models.debtrank", "Distress that spreads before default (Battiston et al. 2012)."
+    ),
+    "clearing": Entry(
+        "knockon.analytics.models.clearing", "Who pays what after a shock (Eisenberg-Noe, Rogers-Veraart)."
+    ),
+    "fire-sale": Entry(
+        "knockon.analytics.models.fire_sale", "Forced sales and a falling price (Cifuentes et al. 2005)."
+    ),
+    "funding": Entry("knockon.analytics.models.funding.model", "The solvency-liquidity spiral (Jo 2012)."),
+    "structure": Entry(
+        "knockon.analytics.models.structure", "Centrality, core and concentration, beside the contagion ranking."
+    ),
+    "systemic-risk": Entry(
+        "knockon.analytics.models.systemic.risk", "Default probabilities by cause (Gauthier et al. 2010)."
+    ),
+    "capital": Entry(
+        "knockon.analytics.models.systemic.capital", "Systemic capital as a fixed point (Gauthier et al. 2010)."
+    ),
+    "liquidity": Entry(
+        "knockon.analytics.models.liquidity.model", "Funding crises, quarter by quarter (Kapadia et al. 2012)."
+    ),
+    "remedy-cascade": Entry(
+        "knockon.analytics.studies.remedies.cascade", "The least capital or cuts that stop a cascade."
+    ),
+    "remedy-funding": Entry(
+        "knockon.analytics.studies.remedies.funding", "The least capital or cuts that stop a funding spiral."
+    ),
+    "remedy-fire-sale": Entry(
+        "knockon.analytics.studies.remedies.fire_sale", "The least liquidity at each level of capital."
+    ),
 }
+_PLUGGED_IN: dict[str, Model] = {}
 
 
-@dataclass(frozen=True)
-class Model:
-    parameters: type[Parameters]
-    solve: Callable[[System, Any], Result]
-    headline: str  # the summary figure that sweeps chart and comparisons lead with
-    example: str = ""  # options for the example in --help
-    explained_by: str | None = None  # the model whose losses `explain` shows, if this one has none of its own
+def _plug_in(name: str, offered: object) -> Entry:
+    if not isinstance(offered, Model):
+        raise TypeError("it is not a Model")
+    offered.parameters.options()  # fails if they are not declared as options
+    _PLUGGED_IN[name] = offered
+    summary = (inspect.getdoc(offered.solve) or "A model from a plug-in.").splitlines()[0]
+    return Entry(offered.solve.__module__, summary)
 
-    def run(self, system: System, parameters: Parameters) -> Result:
-        system = system.checked()
-        result = self.solve(system, parameters)
-        return replace(result, parameters=parameters.describe(), notes=(*system.caveats(), *result.notes))
+
+MODELS = Registry("knockon.models", _BUILT_IN, _plug_in)
 
 
 def find_model(name: str) -> Model:
+    """The model that `knockon run NAME` runs."""
     if name not in MODELS:
         raise InputError(f"There is no model {name!r}", suggestion(name, MODELS))
-    return import_module(MODELS[name][0]).MODEL
+    if name in _PLUGGED_IN:
+        return _PLUGGED_IN[name]
+    module, _ = MODELS[name]
+    return import_module(module).MODEL
+
+
+def name_of(parameters: Parameters) -> str:
+    """The name of the model that takes these parameters."""
+    for kind in type(parameters).__mro__:
+        # Looking first in the class's own module saves importing every model.
+        names = [name for name, (module, _) in MODELS.items() if module == kind.__module__]
+        takers = [name for name in names + list(_PLUGGED_IN) if find_model(name).parameters is kind]
+        if len(set(takers)) == 1:
+            return takers[0]
+        if takers:
+            raise InputError(f"Several models take {kind.__name__}", "Give the model's name and keywords.")
+    raise InputError(f"No model takes {type(parameters).__name__}", "Use a class from knockon.models.")

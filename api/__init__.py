@@ -3,6 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from knockon import moved
 from knockon.model.errors import ConvergenceError, InputError, KnockonError
 from knockon.model.version import VERSION as __version__
 
@@ -15,6 +16,9 @@ __all__ = ["ConvergenceError", "InputError", "KnockonError", "Result", "System",
 
 # These load pandas, which `knockon --help` must not wait for.
 _LAZY = {"Workspace": "knockon.workspace", "System": "knockon.model.system", "Result": "knockon.model.result"}
+
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -2,17 +2,17 @@
 
 from knockon.analytics.estimation.options import EstimateParameters
 from knockon.analytics.registry import MODELS, find_model
-from knockon.analytics.reverse import REVERSIBLE, ReverseParameters
-from knockon.cypher.library import named_queries
+from knockon.analytics.studies.reverse import REVERSIBLE, ReverseParameters
+from knockon.cypher.queries.library import named_queries
 from knockon.examples import EXAMPLES, find_example
-from knockon.loaders.assemble import Joining
-from knockon.loaders.documents import presets
-from knockon.loaders.files import Reading
+from knockon.loaders.joining.assemble import Joining
+from knockon.loaders.parsing.documents import presets
+from knockon.loaders.parsing.selection import Selection
+from knockon.loaders.parsing.sheets.files import Reading
 from knockon.loaders.registry import IMPORTERS
-from knockon.loaders.selection import Selection
-from knockon.running import SAMPLING
-from knockon.sources import Source
-from knockon.sweeping import SweepParameters, preparation_options
+from knockon.runs.running import SAMPLING
+from knockon.runs.sweeping import SweepParameters, preparation_options
+from knockon.systems.sources import Source
 
 __all__ = [
     "EXAMPLES",

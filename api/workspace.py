@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from knockon import running
 from knockon.analytics.estimation.options import EstimateParameters
-from knockon.importing import Destination, Tables, previous_snapshot, read_system
-from knockon.loaders.files import Reading
+from knockon.loaders.parsing.sheets.files import Reading
 from knockon.model.result import Result
 from knockon.model.system import System
-from knockon.sources import Given, Source, load, source_of, take
+from knockon.runs import running
+from knockon.systems.importing import Destination, Tables, previous_snapshot, read_system
+from knockon.systems.sources import Given, Source, load, source_of, take
 
 if TYPE_CHECKING:
     import networkx as nx
 
     from knockon.cypher.database import Database
-    from knockon.local_database import LocalDatabase
+    from knockon.resources.local_database import LocalDatabase
 
 Place = str | Path
 
@@ -61,18 +61,18 @@ class Workspace:
     @cached_property
     def database(self) -> "Database":
         from knockon.cypher.database import Database
-        from knockon.cypher.server import LocalServer, default_home
+        from knockon.cypher.server.local import LocalServer, default_home
 
         return Database(LocalServer(Path(self._home or default_home())))
 
     @cached_property
     def db(self) -> "LocalDatabase":
-        from knockon.local_database import LocalDatabase
+        from knockon.resources.local_database import LocalDatabase
 
         return LocalDatabase(self.database)
 
     def computing(self) -> AbstractContextManager[None]:
-        from knockon.cluster import computing
+        from knockon.resources.executor import computing
 
         return computing(*self._compute)
 
@@ -101,7 +101,7 @@ class Workspace:
         earlier = partial(previous_snapshot, self, given=previous, name=name)
         sources = [*others, *map(self.system, with_snapshots)]
         if all_periods:
-            from knockon.panels import import_all_periods
+            from knockon.systems.panels import import_all_periods
 
             return import_all_periods(self, kind, path, sources, options, destination, earlier)
         destination.check(self)
@@ -113,7 +113,7 @@ class Workspace:
 
     def propose_map(self, path: Place) -> str:
         """A map file to start from, for a return that is not laid out as the input tables."""
-        from knockon.loaders.mapping import propose_map
+        from knockon.loaders.importers.mapped.importer import propose_map
 
         return propose_map(Path(path), self.reading)
 
@@ -156,13 +156,13 @@ class Workspace:
         Destination(None, out, overwrite).deliver(self, self.system(source, **options), Result("export"))
 
     def to_networkx(self, source: Given = None, **options: Any) -> "nx.MultiDiGraph":
-        from knockon.graphs import to_networkx
+        from knockon.systems.graphs import to_networkx
 
         return to_networkx(self.system(source, **options))
 
     def from_networkx(self, graph: "nx.DiGraph", name: str | None = None) -> System:
         """A directed graph whose edges run from lender to borrower and carry `amount`, checked like any import."""
-        from knockon.graphs import graph_tables
+        from knockon.systems.graphs import graph_tables
 
         tables, facts = graph_tables(graph)
         read = read_system("tables", tables, (), {}, self.reading)[0]
@@ -172,12 +172,12 @@ class Workspace:
         return system
 
     def snapshots(self) -> pd.DataFrame:
-        from knockon.cypher.snapshots import list_snapshots
+        from knockon.cypher.store.snapshots import list_snapshots
 
         return list_snapshots(self.database)
 
     def show_snapshot(self, name: str) -> Result:
-        from knockon.cypher.snapshots import open_snapshot, snapshot_facts
+        from knockon.cypher.store.snapshots import open_snapshot, snapshot_facts
         from knockon.loaders.reconcile import totals
 
         facts, stored = snapshot_facts(self.database, name), open_snapshot(self.database, name)
@@ -209,7 +209,7 @@ class Workspace:
 
     def delete_snapshot(self, name: str) -> None:
         """With its runs."""
-        from knockon.cypher.snapshots import delete_snapshot
+        from knockon.cypher.store.snapshots import delete_snapshot
 
         delete_snapshot(self.database, name)
 
@@ -250,7 +250,7 @@ class Workspace:
         **options: Any,
     ) -> Result:
         """Add up institutions by `sector`, `group`, `country` or any other column."""
-        from knockon.analytics.consolidation import consolidate
+        from knockon.analytics.edits.consolidation import consolidate
 
         chosen, destination = source_of(source, options), Destination(name, out, overwrite, reuse)
         Source.build(options)  # refuses any other keyword
@@ -275,7 +275,7 @@ class Workspace:
 
     def reverse(self, model: str, source: Given = None, **options: Any) -> Result:
         """The smallest common shock (`by="shock"`) or the fewest failures (`by="failures"`) that bring down `share`."""
-        from knockon.analytics.reverse import ReverseParameters
+        from knockon.analytics.studies.reverse import ReverseParameters
 
         own = ReverseParameters(**take(options, ReverseParameters.options())).values()
         return running.start(self, "reverse", model, source, options, own)
@@ -284,7 +284,7 @@ class Workspace:
         self, model: str, source: Given = None, *, vary: Mapping[str, Any] | Sequence[str], **options: Any
     ) -> Result:
         """A model over a grid: `vary={"lgd": [0.2, 0.6, 1]}`."""
-        from knockon.sweeping import start_sweep
+        from knockon.runs.sweeping import start_sweep
 
         return start_sweep(self, model, source, vary, options)
 
@@ -292,7 +292,7 @@ class Workspace:
         self, spreads: Place | pd.DataFrame, *, normal_ratio: float | None = None, out: Place | None = None
     ) -> Result:
         """Fit the cubic of `run funding` to spreads and capital ratios. `out` is a scenario file to write."""
-        from knockon import calibrating
+        from knockon.runs import calibrating
 
         return calibrating.funding_cost(spreads, normal_ratio, out, self.reading)
 
@@ -305,7 +305,7 @@ class Workspace:
         out: Place | None = None,
     ) -> Result:
         """Fit a scenario for `run systemic-risk` to a history of default rates. `out` is a scenario file to write."""
-        from knockon import calibrating
+        from knockon.runs import calibrating
 
         return calibrating.default_rates(history, macro, stress or {}, out, self.reading)
 
@@ -320,7 +320,7 @@ class Workspace:
         **options: Any,
     ) -> Result:
         """Cluster share prices, and set the clusters against the declared sectors."""
-        from knockon import calibrating
+        from knockon.runs import calibrating
 
         chosen = source_of(source, options)
         Source.build(options)  # refuses any other keyword
@@ -341,47 +341,47 @@ class Workspace:
         **parameters: Any,
     ) -> Result:
         """A named query. Its answer is `tables["rows"]`. Write `from_` for the parameter `from`."""
-        from knockon.querying import query
+        from knockon.runs.querying import query
 
         return query(self.database, name, snapshot, run, model, timeout, parameters)
 
     def cypher(
         self, query: str, parameters: Mapping[str, Any] | None = None, *, write: bool = False, timeout: float = 60
     ) -> pd.DataFrame:
-        from knockon.cypher.adhoc import run_cypher
+        from knockon.cypher.queries.adhoc import run_cypher
 
         return run_cypher(self.database, query, parameters or {}, write, timeout)
 
     def runs(self, snapshot: str | None = None) -> pd.DataFrame:
-        from knockon.cypher.runs import list_runs
+        from knockon.cypher.store.runs import list_runs
 
         return list_runs(self.database, snapshot)
 
     def show_run(self, run: str) -> Result:
         """A stored run, whole. `run` may be the start of an id, or `latest`."""
-        from knockon.cypher.runs import read_run
+        from knockon.cypher.store.runs import read_run
 
         return read_run(self.database, run)[0]
 
     def delete_run(self, run: str) -> str:
-        from knockon.cypher.runs import delete_run
+        from knockon.cypher.store.runs import delete_run
 
         return delete_run(self.database, run)
 
     def explain(self, run: str | Result, institution: str, trigger: str | None = None) -> Result:
         """Why an institution failed, or how close it came."""
-        from knockon import review
+        from knockon.runs import review
 
         return review.explain(self, run, institution, trigger)
 
     def compare(self, first: str | Result, second: str | Result) -> Result:
-        from knockon import review
+        from knockon.runs import review
 
         return review.compare(self, first, second)
 
     def replay(self, run: str) -> Result:
         """Repeat a stored run. `summary["same"]` says whether the result is the same."""
-        from knockon import review
+        from knockon.runs import review
 
         return review.replay(self, run)
 
@@ -396,8 +396,8 @@ class Workspace:
         title: str | None = None,
     ) -> None:
         """Write runs as .html, .xlsx or .graphml. With `publish`, only figures that disclose no institution."""
-        from knockon import review
         from knockon.reports.handover import write_report
+        from knockon.runs import review
 
         chosen = [runs] if isinstance(runs, str | Result) else runs
         recalled = (review.recall(self, run) for run in chosen)
@@ -416,12 +416,12 @@ class Workspace:
 
     def study(self, file: Place) -> Result:
         """Run a whole exercise from one TOML file."""
-        from knockon.study import run_study
+        from knockon.scripts.study import run_study
 
         return run_study(self, Path(file))
 
     def demo(self, report: Place = "knockon-demo.html") -> Result:
         """The main job on an illustrative system: import, run, query, remedy and report."""
-        from knockon.demo import run_demo
+        from knockon.scripts.demo import run_demo
 
         return run_demo(self, Path(report))

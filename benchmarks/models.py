@@ -7,13 +7,13 @@ import pandas as pd
 from common import faster, measured, random_system, timed, within
 
 from knockon import System, Workspace
-from knockon.analytics.cascade import CascadeParameters, cascade
-from knockon.analytics.clearing import ClearingParameters, clearing
 from knockon.analytics.estimation.scaling import max_entropy
-from knockon.analytics.liquidity.model import LiquidityParameters, outcomes, prepare
-from knockon.analytics.remedies.cascade import CascadeRemedyParameters, remedy_cascade
-from knockon.analytics.settlement import settle
-from knockon.inputs import resolve
+from knockon.analytics.models.cascade import CascadeParameters, cascade
+from knockon.analytics.models.clearing import ClearingParameters, clearing
+from knockon.analytics.models.liquidity.model import LiquidityParameters, outcomes, prepare
+from knockon.analytics.solvers.settlement import settle
+from knockon.analytics.studies.remedies.cascade import CascadeRemedyParameters, remedy_cascade
+from knockon.resources.reader import resolve
 
 
 def cascades() -> None:

@@ -9,10 +9,10 @@ import pandas as pd
 from common import faster, knockon, timed, within
 
 from knockon import System, Workspace
-from knockon.analytics.parallel import each
-from knockon.analytics.systemic.equilibrium import MarketParameters, banks_of, solve
-from knockon.analytics.systemic.scenarios import Given, ScenarioParameters, chunks, split
-from knockon.loaders.documents import load_document
+from knockon.analytics.models.systemic.equilibrium import MarketParameters, banks_of, solve
+from knockon.analytics.models.systemic.scenarios import Given, ScenarioParameters, chunks, split
+from knockon.analytics.solvers.parallel import each
+from knockon.loaders.parsing.documents import load_document
 
 
 def baseline(

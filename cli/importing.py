@@ -20,8 +20,8 @@ from knockon.cli.building import (
 )
 from knockon.cli.family import Family
 from knockon.model.errors import NO_COLUMN, InputError
+from knockon.model.notes import as_notes
 from knockon.model.result import Result
-from knockon.model.wording import WARNING
 from knockon.reports import terminal
 from knockon.reports.files import write_table
 from knockon.workspace import Workspace
@@ -44,7 +44,7 @@ def _build(kind: str) -> click.Command:
         try:
             result = workspace.import_returns(kind, path, **options)
             if may_propose and result.tables["totals"].empty:
-                warnings = [note for note in result.notes if note.startswith(WARNING)]
+                warnings = [note for note in as_notes(result.notes) if note.level == "warning"]
                 raise InputError(f"{NO_COLUMN} of amounts that knockon knows")
         except InputError as error:
             if not (may_propose and error.unmapped):

@@ -108,7 +108,7 @@ def _without_library_warnings(debug: bool) -> Iterator[None]:
 
 def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, KnockonError):
-        return f"Error: {error}", 2 if isinstance(error, InputError) else 1
+        return f"Error: {error.for_command_line()}", 2 if isinstance(error, InputError) else 1
     if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
         _drop_output()
         return "Error: the disk is full. Free some space and run the command again.", 1

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import neo4j
 from neo4j import exceptions
 
-from knockon.cypher.server import LocalServer
+from knockon.cypher.server.local import LocalServer
 from knockon.model.errors import InputError, KnockonError
 
 PREFIX = "CYPHER 5 "  # so that a query means the same on a newer server

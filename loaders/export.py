@@ -4,10 +4,11 @@ from pathlib import Path
 
 import tomli_w
 
-from knockon.loaders.folder import FACTS
-from knockon.loaders.own_files import checksum_line
+from knockon.loaders.importers.folder import FACTS
+from knockon.loaders.parsing.sheets.own_files import checksum_line
 from knockon.model.csvfile import write_csv
 from knockon.model.errors import InputError, listing
+from knockon.model.notes import tags_of
 from knockon.model.schema import SYSTEM_TABLES
 from knockon.model.system import System
 
@@ -34,4 +35,7 @@ def write_system(system: System, folder: Path, overwrite: bool = False) -> None:
         else:
             (folder / f"{name}.csv").unlink(missing_ok=True)
     facts = {name: value for name in FACTS if (value := getattr(system, name))}
-    (folder / "system.toml").write_text(tomli_w.dumps({**facts, "notes": list(system.notes)}) + checksums, "utf-8")
+    facts["notes"] = list(map(str, system.notes))
+    if system.notes:
+        facts["note_tags"] = tags_of(system.notes)
+    (folder / "system.toml").write_text(tomli_w.dumps(facts) + checksums, "utf-8")

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from knockon.loaders.joins import JOIN_CHECK
-from knockon.loaders.remarks import HeaderUse, LeftOut, warnings_of
+from knockon.loaders.joining.joins import JOIN_CHECK
+from knockon.loaders.parsing.cells.values import looks_like_lei, valid_lei
+from knockon.loaders.parsing.remarks import HeaderUse, LeftOut, warnings_of
 from knockon.loaders.returns import Returns
-from knockon.loaders.values import looks_like_lei, valid_lei
 from knockon.model import schema
 from knockon.model.arrays import Flags, Floats, divide
 from knockon.model.errors import counted, listing
+from knockon.model.notes import Note
 from knockon.model.result import Result
 from knockon.model.system import System
 from knockon.model.wording import figure
@@ -20,6 +21,7 @@ GAP = 0.01  # two figures for one thing may differ by this share, for rounding
 JUMP = 0.5
 UNIT_SLIP = 200  # a factor between the ordinary spread of banks and a thousandfold slip
 MOST_LISTED = 1000
+BELOW_TOTAL = "exposures below the total"
 
 Finding = tuple[str, str, str, str]  # check, id, detail, source
 
@@ -30,10 +32,7 @@ def reconcile(system: System, returns: Returns, previous: System | None = None) 
     found += [*_units(system), *_identifiers(system), *(_jumps(system, previous) if previous else ())]
     doubts = list(dict.fromkeys(returns.remarks.doubts))
     checks = pd.DataFrame([*doubts, *found], columns=["check", "id", "detail", "source"])
-    warnings = [
-        f"Check '{check}': {listing(rows['id'].unique(), 4)}. An import's checks table has the details."
-        for check, rows in checks[len(doubts) :].groupby("check", sort=False)
-    ]
+    warnings = [_check_note(check, rows["id"]) for check, rows in checks[len(doubts) :].groupby("check", sort=False)]
     summary = {
         "institutions": system.size,
         "exposures": len(system.exposures),
@@ -56,6 +55,12 @@ def reconcile(system: System, returns: Returns, previous: System | None = None) 
     notes = (*warnings_of(doubts), *system.caveats(), *dict.fromkeys(returns.notes), *warnings)
     findings = tuple(doubt.detail.partition(". It has ")[0] + "." for doubt in doubts if doubt.check == JOIN_CHECK)
     return Result("import", summary=summary, tables=tables, notes=notes, findings=findings)
+
+
+def _check_note(check: str, ids: pd.Series) -> Note:
+    """Exposures below an institution's total are the usual case, since only the large ones are reported."""
+    text = f"Check '{check}': {listing(ids.unique(), 4)}. An import's checks table has the details."
+    return Note(text, "check", "routine" if check == BELOW_TOTAL else "info")
 
 
 def _columns(headers: list[HeaderUse]) -> pd.DataFrame:
@@ -99,7 +104,7 @@ def _against_totals(system: System) -> Iterator[Finding]:
         total = system.column(name)
         detail = f"its exposures add up to {{}}, and its {name} are {{}}"
         yield from _each(system, "exposures above the total", listed > total * (1 + GAP), detail, listed, total)
-        yield from _each(system, "exposures below the total", listed < total * (1 - GAP), detail, listed, total)
+        yield from _each(system, BELOW_TOTAL, listed < total * (1 - GAP), detail, listed, total)
 
 
 def _both_sides(system: System) -> Iterator[Finding]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from knockon.loaders.grid import Sheet
-from knockon.loaders.remarks import Remarks
+from knockon.loaders.parsing.remarks import Remarks
+from knockon.loaders.parsing.sheets.grid import Sheet
 from knockon.model.errors import Problems
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Self
+
+from knockon.model.spelling import as_flags, as_keywords
 
 SHOWN_PROBLEMS = 100
 NO_TABLE, NO_COLUMN = "No input table was found", "There is no column"
@@ -10,7 +13,25 @@ LONG_TABLE = "It has a row for each institution and item"
 
 
 class KnockonError(Exception):
-    """Something went wrong that is not the input's fault. The command exits with status 1."""
+    """Something went wrong that is not the input's fault. The command exits with status 1.
+
+    Its text names options as Python keywords, and `for_command_line` names them as flags.
+    """
+
+    def __str__(self) -> str:
+        return as_keywords(self.as_written())
+
+    def for_command_line(self) -> str:
+        """The message, with options as flags."""
+        return as_flags(self.as_written())
+
+    def as_written(self) -> str:
+        """The message before it is spelt for either reader."""
+        return super().__str__()
+
+    def within(self, place: str) -> Self:
+        """The same error, saying first where it arose."""
+        return type(self)(f"{place}: {self.as_written()}")
 
 
 class ConvergenceError(KnockonError):
@@ -32,6 +53,9 @@ class Problem:
         return self.cause.startswith((NO_TABLE, NO_COLUMN, LONG_TABLE))
 
     def __str__(self) -> str:
+        return as_keywords(self.as_written())
+
+    def as_written(self) -> str:
         place = [str(self.file)] if self.file else []
         place += [f"row {self.row}"] if self.row is not None else []
         place += [f"column {self.column}"] if self.column else []
@@ -65,11 +89,14 @@ class InputError(KnockonError, ValueError):
         """Whether the files are not laid out as the input tables, as opposed to holding bad values."""
         return any(problem.unmapped for problem in self.problems)
 
-    def __str__(self) -> str:
+    def as_written(self) -> str:
         if len(self.problems) == 1 and not self.unlisted:
-            return str(self.problems[0])
-        lines = [f"{len(self.problems) + self.unlisted:,} problems:", *(f"  {item}" for item in self.problems)]
-        return "\n".join(lines + ([f"  and {self.unlisted:,} more of the same kinds."] if self.unlisted else []))
+            return self.problems[0].as_written()
+        lines = [f"{len(self.problems) + self.unlisted:,} problems:"]
+        lines += [f"  {problem.as_written()}" for problem in self.problems]
+        if self.unlisted:
+            lines.append(f"  and {self.unlisted:,} more of the same kinds.")
+        return "\n".join(lines)
 
 
 class Problems:

@@ -1,26 +1,21 @@
 """What a model, an import or a query returns."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from knockon.model.channels import Channel, channels_with
+from knockon.model.notes import as_notes, cautions
+from knockon.model.outputs import Output
 from knockon.model.recipe import Recipe
 
 if TYPE_CHECKING:
     from knockon.model.system import System
-
-
-class Caution(str):
-    """A note that changes how the result must be read. It leads the notes, and the findings too."""
-
-
-def cautions(notes: Iterable[str]) -> list[str]:
-    return [note for note in notes if isinstance(note, Caution)]
 
 
 @dataclass(frozen=True)
@@ -50,6 +45,7 @@ class Trace:
     exposures      lender, borrower, and the values to write on each exposure
     threshold      losses under this share of capital were left out of the first two; 0 if none was
     to_triggers    as transmissions: the triggers' own losses, where a model works them out. Only `explain` reads them.
+    declared       the channels that it uses, beyond the built-in ones
     """
 
     outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -59,6 +55,12 @@ class Trace:
     exposures: pd.DataFrame = field(default_factory=pd.DataFrame)
     threshold: float = 0.0
     to_triggers: pd.DataFrame = field(default_factory=pd.DataFrame)
+    declared: tuple[Channel, ...] = ()
+
+    @property
+    def known_channels(self) -> Mapping[str, Channel]:
+        """The declaration of every channel that its tables may name."""
+        return channels_with(self.declared)
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
@@ -81,8 +83,11 @@ class Result:
     snapshot: str | None = None
     system: "System | None" = None  # what an import or estimate made, or what a model ran on
     recipe: Recipe | None = None
+    step: str = field(default="round", kw_only=True)  # what the column `round` of its trace counts
+    outputs: tuple[Output, ...] = field(default=(), kw_only=True)  # declared by its model, beyond the built-in ones
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "notes", as_notes(self.notes))
         if first := cautions(self.notes):
             object.__setattr__(self, "notes", tuple(dict.fromkeys([*first, *self.notes])))
             object.__setattr__(self, "findings", tuple(dict.fromkeys([*first, *self.findings])))
@@ -91,6 +96,10 @@ class Result:
     def other_notes(self) -> list[str]:
         """The notes that a reader has not already met among the findings."""
         return [note for note in self.notes if note not in self.findings]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A tracer holds a solver or a connection, so a pickle takes the trace itself."""
+        return vars(self) | {"trace": self.trace, "tracer": partial(_itself, self.trace)}
 
     def __repr__(self) -> str:
         return f"Result({self.model!r}, run={self.run!r}, summary={dict(self.summary)}, tables={list(self.tables)})"
@@ -110,7 +119,14 @@ class Result:
             "snapshot": self.snapshot,
             "findings": list(map(str, self.findings)),
             "notes": list(map(str, self.notes)),
+            "note_details": [
+                {"text": str(note), "kind": note.kind, "level": note.level} for note in as_notes(self.notes)
+            ],
         }
+
+
+def _itself(trace: Trace) -> Trace:
+    return trace
 
 
 def triggers_of(result: Result, label: str, outcomes: pd.DataFrame) -> list[str]:

@@ -81,6 +81,12 @@ INSTITUTIONS = Table(
         Column("interbank_assets", "amount", synonyms=("interbank lending", "interbank claims")),
         Column("interbank_liabilities", "amount", synonyms=("interbank borrowing",)),
         Column("riskless_claims", "amount"),
+        Column("cash", "amount"),
+        Column("secured_funding", "amount"),
+        Column("deposits_uninsured", "amount"),
+        Column("hqla", "amount"),
+        Column("net_outflows", "amount"),
+        Column("bail_in_debt", "amount"),
         _SOURCE,
     ),
 )
@@ -107,7 +113,17 @@ LOAN_BOOKS = Table(
         _SOURCE,
     ),
 )
-HOLDINGS = Table("holdings", (_OWNER, Column("asset_class", "id", True, ("class", "asset")), _AMOUNT, _SOURCE))
+HOLDINGS = Table(
+    "holdings",
+    (
+        _OWNER,
+        Column("asset_class", "id", True, ("class", "asset")),
+        _AMOUNT,
+        Column("accounting", "text", choices=("market", "cost")),
+        Column("market_value", "amount"),
+        _SOURCE,
+    ),
+)
 LADDERS = Table(
     "ladders",
     (

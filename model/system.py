@@ -11,6 +11,7 @@ from knockon.model import schema
 from knockon.model.arrays import Flags, Floats, Ints, add_up
 from knockon.model.errors import InputError, Problems, counted, listing, suggestion
 from knockon.model.network import Network
+from knockon.model.notes import Kind, Note, as_notes
 
 DEFAULT_LAYER = "loans"
 
@@ -38,6 +39,7 @@ class System:
     def __post_init__(self) -> None:
         if self.basis not in schema.BASES:
             raise InputError(f"basis is {self.basis!r}", suggestion(self.basis, schema.BASES))
+        object.__setattr__(self, "notes", as_notes(self.notes))
         object.__setattr__(self, "institutions", _tidy_institutions(self.institutions))
         object.__setattr__(self, "exposures", self._tidy_exposures())
         for table in schema.SIDE_TABLES:
@@ -143,7 +145,7 @@ class System:
         values = self.column(name)
         missing = np.isnan(values) if among is None else np.isnan(values) & among
         if missing.any():
-            leave_out = "" if np.isnan(values).all() else f", or leave them out with --having {name}"
+            leave_out = "" if np.isnan(values).all() else f", or leave them out with --having={name}"
             raise InputError(
                 f"{user} needs {name}, which is blank for {self.who(missing)}",
                 f"Fill in that column of the institutions table{leave_out}. {otherwise}",
@@ -209,9 +211,10 @@ class System:
         left_out = add_up(lender[~inside], self.exposures["amount"].to_numpy()[~inside], self.size)
         riskless = np.nan_to_num(self.column("riskless_claims")) + left_out
         books = {table.name: getattr(self, table.name) for table in schema.SIDE_TABLES}
-        note = (
+        note = Note(
             f"Subgraph: {int(keep.sum()):,} of {self.size:,} institutions and {int(inside.sum()):,} of "
-            f"{len(inside):,} exposures. The other exposures count as riskless."
+            f"{len(inside):,} exposures. The other exposures count as riskless.",
+            "subgraph",
         )
         return replace(
             self,
@@ -221,15 +224,18 @@ class System:
             **{name: book[book["institution"].isin(self.ids[keep])] for name, book in books.items()},
         )
 
-    def caveats(self) -> list[str]:
+    def caveats(self) -> list[Note]:
         """What every result on this system must say about its figures."""
-        said = [] if self.basis == "reported" else [f"The figures of this system are {self.basis}."]
+        said = []
+        if self.basis != "reported":
+            kind: Kind = "illustrative" if self.basis == "illustrative" else "calibrated"
+            said.append(Note(f"The figures of this system are {self.basis}.", kind))
         estimated = (self.exposures["origin"] == "estimated").to_numpy()
         if estimated.any():
             amount = self.exposures["amount"].to_numpy()
             share = amount[estimated].sum() / max(amount.sum(), np.finfo(float).tiny)
-            said.append(f"{share:.0%} of the exposures, by amount, are estimated and not reported.")
-        return [*said, *self.notes]
+            said.append(Note(f"{share:.0%} of the exposures, by amount, are estimated and not reported.", "estimated"))
+        return [*said, *as_notes(self.notes)]
 
     def _categories(self, ids: pd.Series, table: str) -> pd.Categorical:
         values = pd.Categorical(ids)

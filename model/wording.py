@@ -3,7 +3,6 @@
 import math
 import re
 
-WARNING = "Warning: "  # opens a note that casts doubt on the figures
 # Controls, marks that reverse the direction of text, and what XML forbids: surrogates, U+FFFE and U+FFFF.
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 

@@ -5,7 +5,8 @@ import pandas as pd
 
 from knockon.model.arrays import Floats
 from knockon.model.errors import InputError
-from knockon.model.result import Caution, Chart, Result, cautions
+from knockon.model.notes import caution, cautions
+from knockon.model.result import Chart, Result
 from knockon.model.system import System
 from knockon.model.wording import figure
 
@@ -87,7 +88,7 @@ def publishable(system: System, result: Result) -> Result:
         notes.append("Totals leave out the institutions that have no such figure.")
     if cautions(result.notes):
         # Their wording names institutions, but a reader must know that there are some.
-        notes.insert(0, Caution("The full report carries warnings on how these figures must be read."))
+        notes.insert(0, caution("The full report carries warnings on how these figures must be read."))
     constants = {name: value for name, value in result.parameters.items() if isinstance(value, bool | int | float)}
     charts = [
         Chart("bars", "groups", "group", (name,), f"{name.replace('_', ' ').capitalize()}, by group")

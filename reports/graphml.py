@@ -9,6 +9,7 @@ import pandas as pd
 
 from knockon.model import schema
 from knockon.model.errors import InputError
+from knockon.model.notes import tags_of
 from knockon.model.result import Result, filled_rows
 from knockon.model.system import System
 from knockon.model.wording import printable
@@ -27,6 +28,7 @@ def write_graphml(system: System, results: Sequence[Result], file: Path) -> None
     manifest = {
         "facts": facts,
         "notes": list(system.notes),
+        "note_tags": tags_of(system.notes),
         "results": {
             "institutions": list(map(spelling.of, node_results)),
             "exposures": list(map(spelling.of, edge_results)),

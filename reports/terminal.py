@@ -12,9 +12,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from knockon.model.notes import WARNING
 from knockon.model.progress import listening
 from knockon.model.result import Result
-from knockon.model.wording import WARNING, printable
+from knockon.model.wording import printable
 from knockon.reports.cells import is_number, ranked, text_of
 
 if TYPE_CHECKING:

@@ -14,7 +14,7 @@ from support import ROOT, memory, shared
 
 from knockon import Workspace
 from knockon.analytics.registry import MODELS
-from knockon.cypher import library
+from knockon.cypher.queries import library
 from knockon.loaders.registry import IMPORTERS
 from knockon.model import schema
 

@@ -13,7 +13,8 @@ from knockon.analytics.estimation.sparse import Totals, min_density, network_of,
 from knockon.model.arrays import Floats, add_up, divide
 from knockon.model.errors import InputError, suggestion
 from knockon.model.network import Network
-from knockon.model.result import Result, cautions
+from knockon.model.notes import Note, cautions
+from knockon.model.result import Result
 from knockon.model.system import DEFAULT_LAYER, System
 from knockon.model.wording import figure, percent
 
@@ -32,7 +33,9 @@ def estimate(system: System, parameters: EstimateParameters) -> tuple[System, Re
     for layer in layers:
         system, changes = _one_layer(system, parameters, layer, notes)
         moved.append(changes)
-    system = replace(system, notes=(*system.notes, f"Exposures were estimated by {parameters.method}.", *notes))
+    system = replace(
+        system, notes=(*system.notes, Note(f"Exposures were estimated by {parameters.method}.", "estimated"), *notes)
+    )
     estimated = system.exposures[system.exposures["origin"] == "estimated"]
     summary = {
         "institutions": system.size,
@@ -106,7 +109,7 @@ def _stated_totals(
         names[0]: np.isnan(assets).all(),
         names[1]: np.isnan(liabilities).all() and not parameters.liabilities_from,
     }
-    otherwise = {names[1]: "Or assume them, with --liabilities-from total_assets."}
+    otherwise = {names[1]: "Or assume them, with --liabilities-from=total_assets."}
     system.require_all("estimate", {name: None for name, missing in needs.items() if missing}, otherwise)
     if parameters.liabilities_from:
         if parameters.liabilities_from not in system.institutions:
@@ -141,7 +144,7 @@ def _balance(left: Floats, stated: Floats, parameters: EstimateParameters, notes
     said = f"Interbank assets add up to {stated[0]:,.10g} and liabilities to {stated[1]:,.10g}"
     if gap > UNMET * sums.max():
         if parameters.balance is None:
-            raise InputError(said, "Give --balance scale to scale the larger side down, or --balance residual.")
+            raise InputError(said, "Give --balance=scale to scale the larger side down, or --balance=residual.")
         if parameters.balance == "residual":
             notes.append(
                 f"{said}. An aggregate, {REST_OF_WORLD}, {('borrows', 'lends')[larger]} the other {figure(gap)}."

@@ -34,5 +34,5 @@ class EstimateParameters(Parameters):
         if self.keep_reported and self.method == "large-exposures":
             raise InputError(
                 "large-exposures scales the reported exposures, and --keep-reported holds them fixed",
-                "Use --method max-entropy --keep-reported, or leave the flag out.",
+                "Use --method=max-entropy --keep-reported, or leave the flag out.",
             )

@@ -43,7 +43,7 @@ class Totals:
         if self.size**2 > MOST_EXPOSURES:
             raise InputError(
                 f"A dense estimate for {self.size:,} institutions is past the limit of {MOST_EXPOSURES:,} exposures",
-                "Use --method min-density or --method sample with a low --density, or consolidate first.",
+                "Use --method=min-density or --method=sample with a low --density, or consolidate first.",
             )
 
 

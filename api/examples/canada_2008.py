@@ -5,7 +5,7 @@ import pandas as pd
 
 from knockon.analytics.estimation.scaling import max_entropy
 from knockon.examples import Built, Example, long_table
-from knockon.loaders.documents import load_document
+from knockon.loaders.parsing.documents import load_document
 from knockon.model.parameters import Parameters
 from knockon.model.system import System
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import PEER_CASES, by_id, dense, memory, peer_case, random_system, rescaled, shock, system
 
 from knockon import InputError
-from knockon.analytics import tracing
+from knockon.analytics.contagion import tracing
 
 # With lgd 0.5: B loses 5 > 4. C loses 3, then 3 + 3 > 4. D loses exactly its capital, and survives.
 CHAIN = system(

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import PEER_CASES, by_id, dense, memory, peer_case, random_system, shock, system
 
 from knockon import InputError
-from knockon.analytics import settlement
+from knockon.analytics.solvers import settlement
 from knockon.model.network import Network
 
 VARIANTS = {

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from support import by_id, memory, rescaled, shared, system
 
 from knockon import InputError
-from knockon.analytics.liquidity.macro import fit_var
-from knockon.analytics.liquidity.model import LiquidityParameters, prepare
-from knockon.inputs import resolve
+from knockon.analytics.models.liquidity.macro import fit_var
+from knockon.analytics.models.liquidity.model import LiquidityParameters, prepare
+from knockon.resources.reader import resolve
 
 UK = memory.example("uk-2007")
 FLAT = {"at": [0, 1], "points": [0, 0]}

@@ -194,7 +194,7 @@ def test_the_least_capital_of_a_funding_spiral(seed):
 
 
 def test_the_bound_for_funding_does_not_rest_on_the_scan():
-    from knockon.analytics.remedies.funding import FundingContagion, FundingRemedyParameters
+    from knockon.analytics.studies.remedies.funding import FundingContagion, FundingRemedyParameters
 
     banks = system(
         [("B", "A", 1.0)], capital=[1, 8], minimum_capital=[0, 7.1], risk_weighted_assets=100, liquid_assets=[0, 400]

@@ -6,7 +6,7 @@ import pytest
 from support import by_id, memory, random_system, system
 
 from knockon import InputError
-from knockon.analytics.remedies.problem import least
+from knockon.analytics.studies.remedies.problem import least
 
 # A brings down B, and B brings down C and D.
 FORK = system(

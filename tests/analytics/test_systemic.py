@@ -10,11 +10,11 @@ from scipy.stats import norm
 from support import dense, memory, rescaled, shared, system
 
 from knockon import ConvergenceError, InputError, Workspace
-from knockon.analytics.systemic import rules, tally
-from knockon.analytics.systemic.equilibrium import AT_BOOK_PRICE, MarketParameters, banks_of, solve
-from knockon.analytics.systemic.merton import fit_merton
-from knockon.analytics.systemic.scenarios import ScenarioParameters, chunks
-from knockon.loaders.documents import load_document
+from knockon.analytics.models.systemic import rules, tally
+from knockon.analytics.models.systemic.equilibrium import AT_BOOK_PRICE, MarketParameters, banks_of, solve
+from knockon.analytics.models.systemic.merton import fit_merton
+from knockon.analytics.models.systemic.scenarios import ScenarioParameters, chunks
+from knockon.loaders.parsing.documents import load_document
 from knockon.model.progress import listening
 
 CANADA = memory.example("canada-2008").system

@@ -8,7 +8,7 @@ import pytest
 from support import memory, system
 
 from knockon import InputError, Result
-from knockon.analytics import cascade
+from knockon.analytics.models import cascade
 from knockon.analytics.registry import Model
 
 

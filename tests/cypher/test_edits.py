@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 from support import count, dense, memory, rescaled, system
 
-from knockon import InputError, running
+from knockon import InputError
+from knockon.runs import running
 
 CHAIN = system(
     [("B", "A", 6, "loans", 1), ("B", "A", 2, "loans", 12), ("C", "B", 3, "bonds", 1), ("C", "A", 1, "loans", 1)],

@@ -11,7 +11,7 @@ import pytest
 from support import count
 
 from knockon import InputError, Workspace
-from knockon.cypher import kept
+from knockon.cypher.store.tables import kept
 
 STORED, EDITED = (
     json.loads(gzip.decompress(Path(__file__).with_name(f"{name}.json.gz").read_bytes()))

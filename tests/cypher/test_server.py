@@ -20,8 +20,9 @@ import pytest
 from support import chromium, count, launch, memory
 
 from knockon import InputError, KnockonError, Workspace
-from knockon.cypher import download, format, writing
-from knockon.importing import same_figures
+from knockon.cypher.server import download
+from knockon.cypher.store import format, writing
+from knockon.systems.importing import same_figures
 
 DEMO = memory.example("demo").system
 
@@ -30,7 +31,8 @@ DEMO = memory.example("demo").system
 PAUSING = """
 import sys
 from knockon.cli.main import main
-from knockon.cypher import properties, writing
+from knockon.cypher.store import properties
+from knockon.cypher.store import writing
 properties.BATCH = writing.BATCH = writing.TRANSACTION = 60
 commit, run, commits, queries = writing.Writer.commit, writing.Writer.run, [], [""]
 word, wanted = ("", int(sys.argv[1])) if sys.argv[1].isdigit() else (sys.argv[1], 2)
@@ -340,7 +342,7 @@ def test_backup_and_restore_round_trip_and_never_overwrite_unasked(own, earlier,
     assert_whole(own, earlier)
 
 
-@pytest.mark.parametrize("moment", ["knockon.cypher.server.LocalServer.admin", "zipfile.ZipFile.close"])
+@pytest.mark.parametrize("moment", ["knockon.cypher.server.local.LocalServer.admin", "zipfile.ZipFile.close"])
 def test_a_killed_backup_leaves_no_copy_of_the_data(own, earlier, home, tmp_path, moment):
     killing = (
         "import os, pkgutil, signal, sys; from knockon.cli.main import main\n"

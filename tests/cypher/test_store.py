@@ -8,7 +8,7 @@ import pytest
 from support import count, dense, memory, random_system, shock, system
 
 from knockon import InputError, KnockonError
-from knockon.cypher import blobs, writing
+from knockon.cypher.store import blobs, writing
 
 LAYERED = system(
     [

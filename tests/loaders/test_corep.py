@@ -8,8 +8,8 @@ import pytest
 from support import memory, shared, write
 
 from knockon import InputError
-from knockon.loaders.corep import INSTRUMENTS, MEASURES
-from knockon.loaders.corep_taxonomy import DATAPOINTS
+from knockon.loaders.importers.corep.importer import INSTRUMENTS, MEASURES
+from knockon.loaders.importers.corep.taxonomy import DATAPOINTS
 
 ALPHA, BETA, GROUP = "R0MUWSFPU8MPRO8K5P83", "0W2PZJM8XOY22M4GG883", "529900S9YO2JHTIIDG38"
 # Debt of 600, of which 200 is guaranteed, and derivatives of 400. Collateral takes off another 400.

@@ -5,7 +5,7 @@ import pytest
 from support import dense, memory, said, system, warnings_in, workbook, write
 
 from knockon import InputError
-from knockon.loaders.periods import date_of, split_date
+from knockon.loaders.parsing.cells.periods import date_of, split_date
 
 BANKS = "id,capital\nA,5\nB,4\n"
 EARLY, LATE = ["A,B,3", "B,A,1"], ["A,B,3.5", "B,A,2"]

@@ -6,8 +6,8 @@ import pytest
 from support import by_id, dense, memory, said, system, warnings_in, write
 
 from knockon import InputError
-from knockon.loaders.labels import Naming, naming_of
-from knockon.loaders.sums import find_sums
+from knockon.loaders.parsing.cells.labels import Naming, naming_of
+from knockon.loaders.parsing.sums.verdicts import find_sums
 
 HEADER = "id,capital,total_assets,interbank_assets\n"
 A, B, C, D = "Ash,6,113,21", "Box,3,58,12", "Cork,8,97,7", "Date,2,41,4"

@@ -1,0 +1,1 @@
+"""What the contagion models share: cases, balance sheets, tables of failures, and traces."""

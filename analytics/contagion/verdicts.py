@@ -1,0 +1,45 @@
+"""The sentence with which `explain` opens. A model may declare its own, and build it from these."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from knockon.model.wording import figure, percent
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one institution, which has capital and is no trigger, in one case."""
+
+    name: str
+    case: str  # its label
+    setting: str  # such as "After the failure of Alder Bank"
+    failed_in: int | None
+    loss: float
+    inputs: Mapping[str, Any]  # its row of the institutions
+    values: Mapping[str, Any]  # what the run wrote on it
+    parameters: Mapping[str, Any]
+
+    @property
+    def lost(self) -> str:
+        """Its loss beside its capital, to follow the word "loses"."""
+        return loss_against_capital(self.loss, self.inputs["capital"])
+
+
+def loss_against_capital(loss: float, capital: float) -> str:
+    """A loss beside the capital that bears it.
+
+    >>> loss_against_capital(5, 20)
+    '5, against capital of 20 (25.0%)'
+    """
+    said = f"{figure(loss)}, against capital of {figure(capital)}"
+    return f"{said} ({percent(loss / capital)})" if capital > 0 else said
+
+
+def fails_or_survives(outcome: Outcome, why: str = "") -> str:
+    """The usual verdict. `why` ends the sentence on a failure, where losing its capital is not the whole reason."""
+    subject = f"{outcome.setting}, {outcome.name}"
+    if outcome.failed_in is None:
+        return f"{subject} survives. It loses {outcome.lost}."
+    when = "before any contagion" if outcome.failed_in == 0 else f"in round {outcome.failed_in}"
+    return f"{subject} fails {when}. In all it loses {outcome.lost}{why}."

@@ -1,0 +1,58 @@
+"""What a model declares, so that commands, sweeps, storage, `explain` and reports need no code for it."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from knockon.analytics.contagion.verdicts import Outcome, fails_or_survives
+from knockon.model.arrays import Floats
+from knockon.model.outputs import Output
+from knockon.model.parameters import Parameters
+from knockon.model.result import Result
+from knockon.model.system import System
+
+
+def _unlimited(system: System) -> Floats:
+    return np.full(system.size, np.inf)
+
+
+def _always(parameters: Any) -> bool:
+    return True
+
+
+@dataclass(frozen=True)
+class Reversal:
+    """What `reverse` must know of a model. Its parameters extend `Stress`, and its summary has `assets_failed`."""
+
+    greatest_loss: Callable[[System], Floats] = _unlimited  # the most that a shock can take from each institution
+    monotone: Callable[[Any], bool] = _always  # whether, with these parameters, more shock never does less harm
+    amplifies: bool = False  # losses may grow as they pass on, so that a vanishing shock does great harm
+
+
+@dataclass(frozen=True)
+class Model:
+    """A module's `MODEL`: its parameter class, its function, and how general code should treat its results."""
+
+    parameters: type[Parameters]
+    solve: Callable[[System, Any], Result]
+    headline: str  # the summary figure that sweeps chart and comparisons lead with
+    example: str = ""  # options for the example in --help
+    explained_by: str | None = None  # the model whose losses `explain` shows, if this one has none of its own
+    _: KW_ONLY
+    outputs: tuple[Output, ...] = ()  # a plug-in's own columns and summary figures
+    step: str = "round"  # what the rounds of its trace count
+    verdict: Callable[[Outcome], str] = fails_or_survives  # how `explain` opens
+    on_failure: str = ""  # what `explain` must add about the parts of a failed institution's loss
+    reversal: Reversal | None = None  # given, if `reverse` can search over it
+
+    def run(self, system: System, parameters: Parameters) -> Result:
+        """Solve, and add the parameters and what must be said of the system's figures."""
+        system = system.checked()
+        result = self.described(self.solve(system, parameters))
+        return replace(result, parameters=parameters.describe(), notes=(*system.caveats(), *result.notes))
+
+    def described(self, result: Result) -> Result:
+        """One of this model's results, with the declarations that reports read."""
+        return replace(result, step=self.step, outputs=self.outputs)

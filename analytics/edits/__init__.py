@@ -1,0 +1,1 @@
+"""Changes that derive one system from another."""

@@ -1,0 +1,1 @@
+"""The solvency-liquidity spiral of Jo (2012)."""

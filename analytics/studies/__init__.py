@@ -1,0 +1,1 @@
+"""Questions that take many runs of a model, or look into one."""

@@ -1,0 +1,1 @@
+"""What services are handed: the store, the reader and the executor."""

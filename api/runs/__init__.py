@@ -1,0 +1,1 @@
+"""Services that run models, and look back at results."""

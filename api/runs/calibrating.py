@@ -1,0 +1,62 @@
+"""Read a user's series, fit them, and write the scenario file that results."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+import tomli_w
+
+from knockon.analytics.estimation import calibration
+from knockon.loaders.parsing.sheets.files import Reading
+from knockon.loaders.parsing.tables import load_table
+from knockon.model.errors import InputError
+from knockon.model.result import Result
+from knockon.model.schema import SERIES
+from knockon.model.system import System
+
+Series: TypeAlias = str | Path | pd.DataFrame
+
+
+def funding_cost(spreads: Series, normal_ratio: float | None, out: str | Path | None, reading: Reading) -> Result:
+    notes: list[str] = []
+    scenario, result = calibration.funding_cost(load_table(spreads, calibration.SPREADS, reading, notes), normal_ratio)
+    return _saved(
+        scenario, result, out, notes, "run funding --scenario. To add a shock, copy the sections of jo-2012 in"
+    )
+
+
+def default_rates(
+    history: Sequence[Series],
+    macro: Sequence[Series],
+    stress: Mapping[str, float],
+    out: str | Path | None,
+    reading: Reading,
+) -> Result:
+    notes: list[str] = []
+    rates, drivers = ([load_table(table, SERIES, reading, notes) for table in tables] for tables in (history, macro))
+    scenario, result = calibration.default_rates(rates, drivers, stress)
+    return _saved(
+        scenario,
+        result,
+        out,
+        notes,
+        "run systemic-risk --scenario. List other sectors of loan_books in a sector's `covers`",
+    )
+
+
+def check_sectors(
+    system: System, prices: Series, clusters: int | None, returns: bool, seed: int, reading: Reading
+) -> Result:
+    notes: list[str] = []
+    result = calibration.check_sectors(system, load_table(prices, SERIES, reading, notes), clusters, returns, seed)
+    return replace(result, notes=tuple(notes))
+
+
+def _saved(scenario: dict[str, Any], result: Result, out: str | Path | None, notes: list[str], use: str) -> Result:
+    if out is not None:
+        if Path(out).suffix != ".toml":
+            raise InputError("A scenario is a TOML file", "Give a name that ends in .toml.", file=out)
+        Path(out).write_text(f"# Calibrated by knockon, for knockon {use}.\n{tomli_w.dumps(scenario)}", "utf-8")
+    return replace(result, notes=(*notes, *result.notes))

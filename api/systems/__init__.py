@@ -1,0 +1,1 @@
+"""Services that make, find and deliver systems."""

@@ -1,0 +1,39 @@
+"""A system as a networkx graph, and back."""
+
+from typing import Any
+
+import networkx as nx
+import pandas as pd
+
+from knockon.loaders.parsing.sheets.networks import graph_records
+from knockon.model import schema
+from knockon.model.notes import restored
+from knockon.model.result import filled_rows
+from knockon.model.system import System
+
+_FACTS = ("date", "currency", "unit", "basis")
+
+
+def to_networkx(system: System) -> nx.MultiDiGraph:
+    """An edge for each row of the exposures, from lender to borrower. The other tables ride on `graph.graph`."""
+    graph = nx.MultiDiGraph(
+        **{name: value for name in _FACTS if (value := getattr(system, name))}, notes=list(system.notes)
+    )
+    graph.graph |= {
+        table.name: system.tables[table.name] for table in schema.SIDE_TABLES if len(system.tables[table.name])
+    }
+    graph.add_nodes_from((row.pop("id"), row) for row in filled_rows(system.institutions))
+    graph.add_edges_from((row.pop("lender"), row.pop("borrower"), row) for row in filled_rows(system.exposures))
+    return graph
+
+
+def graph_tables(graph: nx.DiGraph) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
+    """The input tables in a directed graph, whose edges carry `amount` or `weight`; and its date, unit and so on."""
+    institutions, exposures = graph_records(graph)
+    tables = {"institutions": pd.DataFrame(institutions)}
+    if exposures:
+        tables["exposures"] = pd.DataFrame(exposures)
+    tables |= {table.name: graph.graph[table.name] for table in schema.SIDE_TABLES if table.name in graph.graph}
+    return tables, {name: graph.graph[name] for name in _FACTS if name in graph.graph} | {
+        "notes": restored(graph.graph.get("notes", ()), None)
+    }

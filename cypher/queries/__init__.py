@@ -1,0 +1,1 @@
+"""The named queries, and a user's own Cypher."""

@@ -1,0 +1,1 @@
+"""Snapshots and runs in the graph, and the version of their format."""

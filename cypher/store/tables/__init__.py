@@ -1,0 +1,1 @@
+"""A snapshot's tables: in the graph, kept beside it, and how the two differ."""

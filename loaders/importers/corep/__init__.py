@@ -1,0 +1,1 @@
+"""COREP large exposures."""

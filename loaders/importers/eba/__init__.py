@@ -1,0 +1,1 @@
+"""The EBA's transparency exercises and stress tests."""

@@ -1,0 +1,1 @@
+"""Any other return, described by a map."""

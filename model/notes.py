@@ -1,0 +1,106 @@
+"""Notes are data: what a note is about, and how much it matters, are fields and never words to search for."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, Self, get_args
+
+# caution  changes how the result must be read, so it leads the findings too
+# warning  something may have been misread
+# info     worth knowing
+# routine  an account of ordinary work, which later results need not repeat
+Level = Literal["caution", "warning", "info", "routine"]
+# The first four say that figures were not reported as they stand.
+Kind = Literal["illustrative", "calibrated", "estimated", "assumed", "reading", "check", "subgraph", "general"]
+
+LEVELS: tuple[Level, ...] = get_args(Level)
+KINDS: tuple[Kind, ...] = get_args(Kind)
+PROVENANCE: tuple[Kind, ...] = ("illustrative", "calibrated", "estimated", "assumed")
+WARNING = "Warning: "  # opens the text of a warning
+
+
+class Note(str):
+    """A sentence for the reader, with a `kind` and a `level`. It is a string, and compares as one.
+
+    >>> note = Note("Deposits are shared out by size.", kind="estimated")
+    >>> note.kind, note.level
+    ('estimated', 'info')
+    >>> note.reworded(f"In 2024: {note}").kind
+    'estimated'
+    """
+
+    kind: Kind
+    level: Level
+
+    def __new__(cls, text: str, kind: Kind = "general", level: Level = "info") -> Self:
+        if kind not in KINDS or level not in LEVELS:
+            raise ValueError(f"A note's kind is one of {KINDS}, and its level one of {LEVELS}.")
+        note = super().__new__(cls, text)
+        note.kind = kind
+        note.level = level
+        return note
+
+    def reworded(self, text: str) -> "Note":
+        """Other words, of the same kind and level."""
+        return Note(text, self.kind, self.level)
+
+    def at_level(self, level: Level) -> "Note":
+        """The same words and kind, at another level."""
+        return Note(self, self.kind, level)
+
+    @property
+    def tag(self) -> str:
+        """The kind and level, as they are stored beside the text."""
+        return f"{self.kind}:{self.level}"
+
+
+def caution(text: str, kind: Kind = "general") -> Note:
+    """A note that changes how the result must be read."""
+    return Note(text, kind, "caution")
+
+
+def warning(text: str, kind: Kind = "check") -> Note:
+    """A note that casts doubt on how something was read."""
+    return Note(f"{WARNING}{text}", kind, "warning")
+
+
+def as_notes(notes: Iterable[str]) -> tuple[Note, ...]:
+    """Notes as they are, and plain strings as general ones."""
+    if isinstance(notes, str):
+        notes = [notes]
+    return tuple(note if isinstance(note, Note) else Note(note) for note in notes)
+
+
+def cautions(notes: Iterable[str]) -> list[Note]:
+    """Those of the notes that are cautions."""
+    return [note for note in as_notes(notes) if note.level == "caution"]
+
+
+def provenance(notes: Iterable[str]) -> list[Kind]:
+    """The ways in which figures were not reported as they stand, in a fixed order."""
+    present = {note.kind for note in as_notes(notes)}
+    return [kind for kind in PROVENANCE if kind in present]
+
+
+def tags_of(notes: Iterable[str]) -> list[str]:
+    """What `restored` needs beside the texts."""
+    return [note.tag for note in as_notes(notes)]
+
+
+def restored(texts: Sequence[str], tags: Sequence[str] | None) -> tuple[Note, ...]:
+    """Notes from their stored texts and tags. Tags that do not fit the texts, after an edit by hand, are ignored."""
+    fields: list[Any] = [str(tag).split(":") for tag in tags or ()]
+    known = all(len(pair) == 2 and pair[0] in KINDS and pair[1] in LEVELS for pair in fields)
+    if not known or len(fields) != len(texts):
+        return tuple(map(_untagged, texts))
+    return tuple(Note(text, kind, level) for text, (kind, level) in zip(texts, fields, strict=True))
+
+
+def _untagged(text: str) -> Note:
+    """Format 1 stored only the words, as does a user who writes notes in a file. There, words are all that we have."""
+    if isinstance(text, Note):
+        return text
+    if text.startswith(WARNING):
+        return Note(text, "check", "warning")
+    for kind in ("illustrative", "calibrated", "estimated"):
+        if kind in text:
+            return Note(text, kind)
+    return Note(text)

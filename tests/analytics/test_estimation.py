@@ -142,7 +142,7 @@ def test_an_impossible_pattern_names_the_institutions():
 
 def test_totals_that_differ_are_never_balanced_silently():
     banks = system(interbank_assets=[4, 4, 4], interbank_liabilities=[5, 5, 5])
-    with pytest.raises(InputError, match="--balance"):
+    with pytest.raises(InputError, match="`balance"):
         memory.estimate(banks)
     scaled = memory.estimate(banks, balance="scale")
     assert scaled.system.network.owed == pytest.approx([4] * 3) and len(scaled.tables["adjustments"]) == 3
@@ -154,7 +154,7 @@ def test_totals_that_differ_are_never_balanced_silently():
 
 def test_missing_liabilities_suggest_the_option():
     banks = system(interbank_assets=[4, 4, 4, None], total_assets=[10, 20, 30, 99])
-    with pytest.raises(InputError, match="--liabilities-from"):
+    with pytest.raises(InputError, match="`liabilities_from"):
         memory.estimate(banks)
     result = memory.estimate(banks, liabilities_from="total_assets")
     assert result.system.network.owed == pytest.approx([2, 4, 6, 0]) and any("(D)" in note for note in result.notes)

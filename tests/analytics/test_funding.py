@@ -72,7 +72,7 @@ def test_constants_may_differ_by_sector_and_the_command_line_comes_first():
 
 
 def test_a_missing_haircut_is_never_assumed():
-    with pytest.raises(InputError, match=r"needs liquid_haircut.*--liquid-haircut"):
+    with pytest.raises(InputError, match=r"needs liquid_haircut.*`liquid_haircut"):
         memory.run("funding", THREE.with_columns(liquid_haircut=np.nan))
 
 

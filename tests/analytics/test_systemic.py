@@ -242,7 +242,7 @@ def test_sampled_shapley_values_lie_within_their_stated_error():
     assert (np.abs(sampled.values - exact.values) < 4 * sampled.error).all() and sampled.values.sum() == pytest.approx(
         exact.values.sum()
     )
-    with pytest.raises(InputError, match="--shapley sampled"):
+    with pytest.raises(InputError, match='shapley="sampled"'):
         rules.check_shapley(40, "exact")
 
 

@@ -189,7 +189,7 @@ def test_a_header_that_numpy_wrote_as_a_comment(tmp_path):
 
 def test_a_matrix_that_is_not_square_has_a_way_on(tmp_path):
     text = "from,A,B,C,D\nA,0,1,2,7.5\nB,3,0,4,9\n"
-    with pytest.raises(InputError, match="--rectangular"):
+    with pytest.raises(InputError, match="`rectangular"):
         matrix(tmp_path, text, "ABCD")
     assert total(matrix(tmp_path, text, "ABCD", rectangular=True)) == 26.5
     assert total(matrix(tmp_path, text, "AB", leave_out=["C", "D"])) == 4

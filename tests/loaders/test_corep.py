@@ -107,7 +107,7 @@ def test_many_reporters_join_a_capital_table(tmp_path):
 def test_a_resubmission_replaces_the_earlier_filing_whole(tmp_path):
     package(package(tmp_path), templates={28: {(BETA,): {330: 5}}}, stamp="20260501090000000")
     assert amounts(tmp_path) == {(BETA, "unspecified"): 5}
-    with pytest.raises(InputError, match="--period"):
+    with pytest.raises(InputError, match="`period"):
         amounts(package(tmp_path, date="2026-06-30"))
 
 

@@ -77,7 +77,7 @@ UNLABELLED = {
 
 @pytest.mark.parametrize("name", UNLABELLED)
 def test_a_matrix_without_labels_takes_them_in_the_order_of_a_table(name, tmp_path):
-    with pytest.raises(InputError, match="has no labels.*--with.*3 institutions"):
+    with pytest.raises(InputError, match="has no labels.*`others.*3 institutions"):
         matrix(tmp_path, UNLABELLED[name], name)
     loaded = matrix(tmp_path, UNLABELLED[name], name, others=[ROSTER]).system
     assert dense(loaded)[::-1, ::-1].tolist() == CLAIMS and "order of institutions: Z, Y, X" in loaded.notes[0]

@@ -96,7 +96,7 @@ def test_a_large_file_takes_the_fast_reader_to_the_same_result(delimiter, tmp_pa
     ],
 )
 def test_an_ambiguous_number_names_the_option_that_settles_it(text, mark, value, tmp_path):
-    with pytest.raises(InputError, match="row 2, column capital: .* is ambiguous.*--decimal"):
+    with pytest.raises(InputError, match="row 2, column capital: .* is ambiguous.*`decimal"):
         read(tmp_path, text)
     assert read(tmp_path, text, decimal=mark).system.column("capital") == [value]
 
@@ -173,7 +173,7 @@ def test_the_usual_spellings_of_dates(text):
 
 def test_an_ambiguous_date_names_the_option():
     tables = {"institutions": pd.DataFrame({"id": ["A"]})}
-    with pytest.raises(InputError, match="--date-order"):
+    with pytest.raises(InputError, match="`date_order"):
         memory.import_tables(tables, date="01/02/2024")
     assert Workspace(date_order="mdy").import_tables(tables, date="01/02/2024").system.date == "2024-01-02"
 

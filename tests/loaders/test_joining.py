@@ -31,7 +31,7 @@ def test_a_matrix_in_either_orientation(tmp_path):
 @pytest.mark.parametrize(
     ("text", "options", "said"),
     [
-        (MATRIX, {}, "--rows lenders or"),
+        (MATRIX, {}, '`rows="lenders"` or'),
         (MATRIX, {"rows": "borrowers", "others": [TOTALS]}, "only when transposed"),
         (",A,B,Total\nA,,3,4\nB,1,,1\n", {"rows": "lenders"}, "row 2, column Total: The row does not add up"),
         (",A,B\nA,,3\nB,1,\nTotal,1,5\n", {"rows": "lenders"}, "row 4"),

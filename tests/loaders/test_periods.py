@@ -59,7 +59,7 @@ def folder(tmp_path, files):
 @pytest.mark.parametrize("form", FORMS)
 def test_several_dates_need_a_period(form, tmp_path):
     path = folder(tmp_path, FORMS[form])
-    with pytest.raises(InputError, match="holds 2 dates.*(23.*24|45291, 45657).*--period.*--all-periods"):
+    with pytest.raises(InputError, match="holds 2 dates.*(23.*24|45291, 45657).*`period.*`all_periods"):
         memory.import_tables(path)
     late = memory.import_tables(path, period="2024-Q4")
     assert dense(late.system).tolist() == [[0, 3.5], [2, 0]] and late.system.date.startswith("2024-12")

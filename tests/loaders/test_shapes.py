@@ -125,7 +125,7 @@ def test_blanks_under_a_lender_or_a_sector_name_the_way_on(tmp_path):
     write(
         tmp_path, institutions="sector,id\nx,A\n,B\ny,C\n,D\n", exposures="lender,borrower,amount\nA,B,1\n,C,2\nB,C,4\n"
     )
-    with pytest.raises(InputError, match="row 3, column lender: The value is missing.*--fill-down 'lender'"):
+    with pytest.raises(InputError, match="row 3, column lender: The value is missing.*fill_down='lender'"):
         memory.import_tables(tmp_path)
     assert "--fill-down 'sector'" in warnings_in(memory.import_tables(tmp_path, fill_down="lender"))[0]
     filled = memory.import_tables(tmp_path, fill_down=["lender", "sector"]).system
@@ -244,7 +244,7 @@ def test_negative_amounts_are_refused_or_left_out_with_their_sum(knockon, tmp_pa
     mapping = {"exposures": {"columns": {"lender": "a", "borrower": "b", "amount": "x"}}}
     others = {"matrix": ("m", {"rows": "lenders"}), "corep": ("C 28.00", {}), "eba": ("tr_oth", {})}
     for kind, (file, options) in (others | {"tables": ("d", {"map": mapping, "unknown": "keep"})}).items():
-        with pytest.raises(InputError, match="negative.*--skip-negative"):
+        with pytest.raises(InputError, match="negative.*`skip_negative"):
             memory.import_returns(kind, tmp_path / f"{file}.csv", **options)
         result = memory.import_returns(kind, tmp_path / f"{file}.csv", skip_negative=True, **options)
         assert result.tables["totals"]["total"].sum() == 3 and "-2 in all" in said(result), kind

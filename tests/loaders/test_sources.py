@@ -110,7 +110,7 @@ def test_fr_y15_counts_each_group_once_and_runs(year, groups, sums):
 
 def test_an_unknown_holding_company_is_not_counted_twice(tmp_path):
     write(tmp_path, y15="NAME,ID_RSSD,RISKM362,RISIM362,RISOM362\nNew US,1,0,5,0\nNew Group,2,0,0,8\n")
-    with pytest.raises(InputError, match="row 2.*might be counted twice.*--parents"):
+    with pytest.raises(InputError, match="row 2.*might be counted twice.*`parents"):
         memory.import_returns("fry15", tmp_path / "y15.csv")
     assert list(
         memory.import_returns(

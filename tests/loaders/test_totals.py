@@ -49,7 +49,7 @@ def test_sums_are_left_out_and_named_wherever_they_stand(layout, tmp_path):
 )
 def test_a_total_in_any_language_is_left_out_or_refused(word, tmp_path):
     assert banks(tmp_path, "A,1", "B,2", f"{word},3", header="id,capital\n").system.size == 2
-    with pytest.raises(InputError, match="row 4: It is called a total.*--leave-out"):
+    with pytest.raises(InputError, match="row 4: It is called a total.*`leave_out"):
         banks(tmp_path, "A,1", "B,2", f"{word},30", header="id,capital\n")
 
 
@@ -172,7 +172,7 @@ def test_subtotals_of_the_institutions_go_from_the_exposures_too(tmp_path):
     assert banks(tmp_path, *LAYOUTS["after their parts"]).summary["total_exposure"] == 33
     write(tmp_path, exposures="lender,borrower,amount\nAsh,Box,1\nCork,Nord,5\n")
     with pytest.raises(
-        InputError, match="row 3, column borrower: 'Nord' has a row.* in institutions.csv, row 4.*--keep"
+        InputError, match="row 3, column borrower: 'Nord' has a row.* in institutions.csv, row 4.*`keep"
     ):
         banks(tmp_path, *LAYOUTS["after their parts"], unknown="keep")
 

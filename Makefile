@@ -1,22 +1,41 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FOLDERS := api model loaders analytics cypher reports cli
+# Strict mode lays the folders out as one package of links, under build/, which editors and mypy can follow.
+INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+# Without byte code, each command that a test starts would compile the whole package again.
+unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test benchmarks
+.PHONY: demo develop lint test benchmarks always
 
 demo: .venv/product
 	$(BIN)/knockon demo
 
-test: .venv/tests
+develop: .venv/development
+
+lint: .venv/development
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+test: .venv/development
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-benchmarks: .venv/tests
+benchmarks: .venv/development
 	for name in models systemic reading store scale; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
-.venv/product: pyproject.toml
+$(BIN)/pip:
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+
+# Each file has its own link, so the package is installed again when a file comes or goes, or the links are gone.
+.venv/files: always | $(BIN)/pip
+	@find $(FOLDERS) -type f -not -path '*/__pycache__/*' | sort > $@.now
+	@if cmp -s $@.now $@ && ls -d build/__editable__.* >/dev/null 2>&1; then rm $@.now; else mv $@.now $@; fi
+
+.venv/product: pyproject.toml .venv/files
+	$(INSTALL) .
 	touch $@
 
-.venv/tests: .venv/product
-	$(BIN)/pip install --quiet --editable '.[test]'
-	touch $@
+.venv/development: pyproject.toml .venv/files
+	$(INSTALL) '.[test,lint]'
+	touch $@ .venv/product

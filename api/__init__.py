@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from knockon import moved
 from knockon.model.errors import ConvergenceError, InputError, KnockonError
+from knockon.model.plugins import PluginWarning
 from knockon.model.version import VERSION as __version__
 
 if TYPE_CHECKING:
@@ -12,7 +13,16 @@ if TYPE_CHECKING:
     from knockon.model.system import System
     from knockon.workspace import Workspace
 
-__all__ = ["ConvergenceError", "InputError", "KnockonError", "Result", "System", "Workspace", "__version__"]
+__all__ = [
+    "ConvergenceError",
+    "InputError",
+    "KnockonError",
+    "PluginWarning",
+    "Result",
+    "System",
+    "Workspace",
+    "__version__",
+]
 
 # These load pandas, which `knockon --help` must not wait for.
 _LAZY = {"Workspace": "knockon.workspace", "System": "knockon.model.system", "Result": "knockon.model.result"}

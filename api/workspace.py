@@ -2,20 +2,28 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
 
-from knockon.analytics.estimation.options import EstimateParameters
+from knockon.calls.axes import Vary
+from knockon.calls.keywords import only_origin
+from knockon.calls.runs import ModelGiven, call_of, parse_reverse, parse_run, parse_sweep
+from knockon.calls.systems import parse_estimation, parse_example, parse_import
+from knockon.cypher.connection import Connection
+from knockon.loaders.importers.mapped.importer import propose_map
 from knockon.loaders.parsing.sheets.files import Reading
 from knockon.model.result import Result
 from knockon.model.system import System
-from knockon.runs import running
-from knockon.systems.importing import Destination, Tables, previous_snapshot, read_system
-from knockon.systems.sources import Given, Source, load, source_of, take
+from knockon.resources.executor import Executor
+from knockon.resources.store import Store
+from knockon.runs.running import run_model, run_sweep
+from knockon.systems import deriving, importing, panels
+from knockon.systems.destination import Destination
+from knockon.systems.importing import Tables
+from knockon.systems.sources import Given, load
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -29,14 +37,29 @@ Place = str | Path
 class Workspace:
     """A database, and the work done on it. Neo4j is started only when a method needs it.
 
+    `home` holds the local database. With `uri`, a server of your own is used instead, with `username`, `password`,
+    `database` and `ca_file`; whatever is not given comes from KNOCKON_HOME, NEO4J_URI and so on. `threads`, `workers`
+    or `scheduler` says where heavy work runs. `decimal`, `encoding` and `date_order` settle ambiguous files.
+
     A `source` is a snapshot's name, a `Path` to input tables, or a `System`. The keywords `snapshot=` and `files=` say
     the same, and `sector=`, `country=`, `layer=`, `having=` and `where=` narrow it. Any table may be a path or a frame.
+
+    >>> from knockon.models import Cascade
+    >>> workspace = Workspace()
+    >>> banks = workspace.example("demo").system
+    >>> workspace.run(Cascade(lgd=0), banks).summary["cases_of_contagion"]
+    0
     """
 
     def __init__(
         self,
         home: Place | None = None,
         *,
+        uri: str | None = None,
+        username: str | None = None,
+        password: str | None = None,
+        database: str | None = None,
+        ca_file: Place | None = None,
         threads: int | None = None,
         workers: int | None = None,
         scheduler: str | None = None,
@@ -44,7 +67,8 @@ class Workspace:
         encoding: str | None = None,
         date_order: str | None = None,
     ) -> None:
-        self._home, self._compute = home, (threads, workers, scheduler)
+        self._store = Store(home, Connection(uri, username, password, database, str(ca_file) if ca_file else None))
+        self._executor = Executor(threads, workers, scheduler)
         self.reading = Reading(decimal, encoding, date_order)
 
     def __enter__(self) -> Self:
@@ -55,26 +79,23 @@ class Workspace:
 
     def close(self) -> None:
         """Close the connection. The local server stays up until `db.stop()`."""
-        if "database" in vars(self):
-            self.database.close()
+        self._store.close()
 
-    @cached_property
+    @property
     def database(self) -> "Database":
-        from knockon.cypher.database import Database
-        from knockon.cypher.server.local import LocalServer, default_home
-
-        return Database(LocalServer(Path(self._home or default_home())))
+        """The connection itself."""
+        return self._store.database
 
     @cached_property
     def db(self) -> "LocalDatabase":
+        """Start, stop, back up and restore the local server."""
         from knockon.resources.local_database import LocalDatabase
 
         return LocalDatabase(self.database)
 
     def computing(self) -> AbstractContextManager[None]:
-        from knockon.resources.executor import computing
-
-        return computing(*self._compute)
+        """Within this, a model's own function uses the workspace's threads or cluster."""
+        return self._executor.computing()
 
     # Systems in and out
 
@@ -93,19 +114,14 @@ class Workspace:
         all_periods: bool = False,
         **options: Any,
     ) -> Result:
-        """Read `tables`, `eba`, `corep`, `fry15` or `matrix`, joined with `others`. Returns the reconciliation, whose
-        `system` is the result. With neither `name` nor `out`, nothing is written. With `all_periods` each date
-        becomes a system, and the table `periods` lists them.
+        """Read returns with the importer `kind`, joined with `others`. Returns the reconciliation, whose `system` is
+        the result. With neither `name` nor `out`, nothing is written. With `all_periods` each date becomes a system,
+        and the table `periods` lists them.
         """
         destination = Destination(name, out, overwrite, reuse)
-        earlier = partial(previous_snapshot, self, given=previous, name=name)
-        sources = [*others, *map(self.system, with_snapshots)]
-        if all_periods:
-            from knockon.systems.panels import import_all_periods
-
-            return import_all_periods(self, kind, path, sources, options, destination, earlier)
-        destination.check(self)
-        return destination.deliver(self, *read_system(kind, path, sources, options, self.reading, earlier))
+        request = parse_import(kind, path, options, self.reading, destination, others, with_snapshots, previous)
+        service = panels.import_all_periods if all_periods else importing.import_returns
+        return service(self._store, self.reading, request)
 
     def import_tables(self, tables: Tables, name: str | None = None, **options: Any) -> Result:
         """The input tables, from a path or from frames: `{"institutions": …, "exposures": …}`."""
@@ -113,8 +129,6 @@ class Workspace:
 
     def propose_map(self, path: Place) -> str:
         """A map file to start from, for a return that is not laid out as the input tables."""
-        from knockon.loaders.importers.mapped.importer import propose_map
-
         return propose_map(Path(path), self.reading)
 
     def example(
@@ -128,90 +142,50 @@ class Workspace:
         **options: Any,
     ) -> Result:
         """One of the systems that ship with knockon. Its other files, such as a shock, are tables of the result."""
-        from knockon.examples import find_example
-
-        destination, found = Destination(name, out, overwrite, reuse), find_example(example)
-        destination.check(self)
-        parameters = found.parameters.build(options)
-        built = found.build(parameters)
-        summary = {"institutions": built.system.size, "exposures": len(built.system.exposures)}
-        return destination.deliver(
-            self,
-            built.system,
-            Result("example", parameters.describe(), summary, built.files, tuple(built.system.caveats())),
-        )
+        request = parse_example(example, options, Destination(name, out, overwrite, reuse))
+        return deriving.build_example(self._store, request)
 
     def system(self, source: Given = None, **options: Any) -> System:
         """A source as pandas frames: `.institutions`, `.exposures` and so on."""
-        chosen = source_of(source, options)
-        Source.build(options)  # refuses any other keyword
-        return load(self, source, chosen).system
+        return load(self._store, self.reading, only_origin(source, options)).system
 
     def save(self, system: System, name: str) -> None:
         """Store a system as a new snapshot."""
-        Destination(name).deliver(self, system.checked(), Result("save"))
+        Destination(name).deliver(self._store, system.checked(), Result("save"))
 
     def export(self, source: Given, out: Place, overwrite: bool = False, **options: Any) -> None:
         """Write a source as input tables."""
-        Destination(None, out, overwrite).deliver(self, self.system(source, **options), Result("export"))
+        Destination(None, out, overwrite).deliver(self._store, self.system(source, **options), Result("export"))
 
     def to_networkx(self, source: Given = None, **options: Any) -> "nx.MultiDiGraph":
+        """A source with an edge for each exposure, from lender to borrower."""
         from knockon.systems.graphs import to_networkx
 
         return to_networkx(self.system(source, **options))
 
     def from_networkx(self, graph: "nx.DiGraph", name: str | None = None) -> System:
         """A directed graph whose edges run from lender to borrower and carry `amount`, checked like any import."""
-        from knockon.systems.graphs import graph_tables
+        from knockon.systems.graphs import from_networkx
 
-        tables, facts = graph_tables(graph)
-        read = read_system("tables", tables, (), {}, self.reading)[0]
-        facts["notes"] += read.notes
-        system = replace(read, **facts)
-        Destination(name).deliver(self, system, Result("save"))
+        system = from_networkx(graph, self.reading)
+        Destination(name).deliver(self._store, system, Result("save"))
         return system
 
     def snapshots(self) -> pd.DataFrame:
+        """A row for each stored system."""
         from knockon.cypher.store.snapshots import list_snapshots
 
         return list_snapshots(self.database)
 
     def show_snapshot(self, name: str) -> Result:
-        from knockon.cypher.store.snapshots import open_snapshot, snapshot_facts
-        from knockon.loaders.reconcile import totals
+        """A snapshot's totals, layers and runs."""
+        from knockon.systems.describing import describe_snapshot
 
-        facts, stored = snapshot_facts(self.database, name), open_snapshot(self.database, name)
-        system, notes = stored.system, [*stored.system.caveats(), *stored.notes]
-        facts |= {"institutions": system.size, "exposures": len(system.exposures), "edited": stored.edited}
-        if "parent_name" in facts and "derived_from" not in facts:
-            notes.append(f"It was derived from a snapshot {facts['parent_name']!r} that has been deleted or replaced.")
-        summary = {
-            key: facts.get(key)
-            for key in (
-                "name",
-                "date",
-                "currency",
-                "unit",
-                "basis",
-                "institutions",
-                "exposures",
-                "derived_from",
-                "created",
-                "fingerprint",
-                "edited",
-            )
-        }
-        layers = system.exposures.groupby(["layer", "origin"], as_index=False).agg(
-            exposures=("amount", "size"), amount=("amount", "sum")
-        )
-        tables = {"totals": totals(system), "layers": layers, "runs": self.runs(name).drop(columns="snapshot")}
-        return Result("snapshot", {}, summary, tables, tuple(notes), snapshot=name, system=system)
+        return describe_snapshot(self.database, name)
 
     def delete_snapshot(self, name: str) -> None:
-        """With its runs."""
-        from knockon.cypher.store.snapshots import delete_snapshot
-
-        delete_snapshot(self.database, name)
+        """Delete a snapshot with its runs."""
+        self._store.delete(name)
 
     # Derived systems
 
@@ -226,17 +200,8 @@ class Workspace:
         **options: Any,
     ) -> Result:
         """Estimate exposures from totals. The result's `system` holds them."""
-        from knockon.analytics.estimation.estimate import estimate
-
-        own = take(options, ["layer"])
-        chosen, destination = source_of(source, options), Destination(name, out, overwrite, reuse)
-        parameters = EstimateParameters.build(options | own)
-        destination.check(self)
-        loaded = load(self, source, chosen)
-        system, account = estimate(loaded.system, parameters)
-        return destination.deliver(
-            self, system, replace(account, notes=(*loaded.notes, *account.notes)), loaded.snapshot
-        )
+        request = parse_estimation(source, options, Destination(name, out, overwrite, reuse))
+        return deriving.estimate_exposures(self._store, self.reading, request)
 
     def consolidate(
         self,
@@ -250,43 +215,32 @@ class Workspace:
         **options: Any,
     ) -> Result:
         """Add up institutions by `sector`, `group`, `country` or any other column."""
-        from knockon.analytics.edits.consolidation import consolidate
+        request = deriving.Consolidation(only_origin(source, options), by, Destination(name, out, overwrite, reuse))
+        return deriving.consolidate_system(self._store, self.reading, request)
 
-        chosen, destination = source_of(source, options), Destination(name, out, overwrite, reuse)
-        Source.build(options)  # refuses any other keyword
-        destination.check(self)
-        loaded = load(self, source, replace(chosen, layer=()))
-        system, account = consolidate(loaded.system, by, chosen.layer)
-        return destination.deliver(
-            self, system, replace(account, notes=(*loaded.notes, *account.notes)), loaded.snapshot
-        )
+    # Models. Each is given by its name, or as a class of `knockon.models`.
+    # On a snapshot, each result is written back and its `run` is its id.
 
-    # Models. On a snapshot, each result is written back and its `run` is its id.
-
-    def run(self, model: str, source: Given = None, *, ensemble: int | None = None, **options: Any) -> Result:
+    def run(self, model: ModelGiven, source: Given = None, *, ensemble: int | None = None, **options: Any) -> Result:
         """Run a model, or with `ensemble` run it on that many sampled networks."""
-        if ensemble is None:
-            return running.start(self, "run", model, source, options, {})
-        return running.start(self, "ensemble", model, source, options, {"size": ensemble})
+        request = parse_run(call_of(model, source, options, self.reading), self.reading, ensemble)
+        return run_model(self._store, self.reading, self._executor, request)
 
-    def remedy(self, model: str, source: Given = None, **options: Any) -> Result:
-        """What stops the contagion of `cascade`, `funding` or `fire-sale`."""
-        return self.run(f"remedy-{model}", source, **options)
+    def remedy(self, model: ModelGiven, source: Given = None, **options: Any) -> Result:
+        """What stops a model's contagion."""
+        ensemble = options.pop("ensemble", None)
+        request = parse_run(call_of(model, source, options, self.reading).for_remedy(), self.reading, ensemble)
+        return run_model(self._store, self.reading, self._executor, request)
 
-    def reverse(self, model: str, source: Given = None, **options: Any) -> Result:
+    def reverse(self, model: ModelGiven, source: Given = None, **options: Any) -> Result:
         """The smallest common shock (`by="shock"`) or the fewest failures (`by="failures"`) that bring down `share`."""
-        from knockon.analytics.studies.reverse import ReverseParameters
+        request = parse_reverse(call_of(model, source, options, self.reading), self.reading)
+        return run_model(self._store, self.reading, self._executor, request)
 
-        own = ReverseParameters(**take(options, ReverseParameters.options())).values()
-        return running.start(self, "reverse", model, source, options, own)
-
-    def sweep(
-        self, model: str, source: Given = None, *, vary: Mapping[str, Any] | Sequence[str], **options: Any
-    ) -> Result:
+    def sweep(self, model: ModelGiven, source: Given = None, *, vary: Vary, **options: Any) -> Result:
         """A model over a grid: `vary={"lgd": [0.2, 0.6, 1]}`."""
-        from knockon.runs.sweeping import start_sweep
-
-        return start_sweep(self, model, source, vary, options)
+        request = parse_sweep(call_of(model, source, options, self.reading), vary, self.reading)
+        return run_sweep(self._store, self.reading, self._executor, request)
 
     def calibrate_funding_cost(
         self, spreads: Place | pd.DataFrame, *, normal_ratio: float | None = None, out: Place | None = None
@@ -322,11 +276,8 @@ class Workspace:
         """Cluster share prices, and set the clusters against the declared sectors."""
         from knockon.runs import calibrating
 
-        chosen = source_of(source, options)
-        Source.build(options)  # refuses any other keyword
-        loaded = load(self, source, chosen)
-        result = calibrating.check_sectors(loaded.system, prices, clusters, returns, seed, self.reading)
-        return replace(result, notes=(*loaded.notes, *result.notes))
+        loaded = load(self._store, self.reading, only_origin(source, options))
+        return calibrating.check_sectors(loaded, prices, clusters, returns, seed, self.reading)
 
     # Questions
 
@@ -341,29 +292,34 @@ class Workspace:
         **parameters: Any,
     ) -> Result:
         """A named query. Its answer is `tables["rows"]`. Write `from_` for the parameter `from`."""
-        from knockon.runs.querying import query
+        from knockon.cypher.queries.library import find_query
+        from knockon.runs.querying import Question, ask
 
-        return query(self.database, name, snapshot, run, model, timeout, parameters)
+        query = find_query(name)
+        return ask(self.database, Question(query, query.values_of(parameters), snapshot, run, model, timeout))
 
     def cypher(
         self, query: str, parameters: Mapping[str, Any] | None = None, *, write: bool = False, timeout: float = 60
     ) -> pd.DataFrame:
+        """Your own Cypher. It is read-only unless `write` is given."""
         from knockon.cypher.queries.adhoc import run_cypher
 
         return run_cypher(self.database, query, parameters or {}, write, timeout)
 
     def runs(self, snapshot: str | None = None) -> pd.DataFrame:
+        """A row for each stored run, oldest first."""
         from knockon.cypher.store.runs import list_runs
 
         return list_runs(self.database, snapshot)
 
     def show_run(self, run: str) -> Result:
         """A stored run, whole. `run` may be the start of an id, or `latest`."""
-        from knockon.cypher.store.runs import read_run
+        from knockon.runs import review
 
-        return read_run(self.database, run)[0]
+        return review.stored_run(self._store, run)[0]
 
     def delete_run(self, run: str) -> str:
+        """Delete a run, and return its whole id."""
         from knockon.cypher.store.runs import delete_run
 
         return delete_run(self.database, run)
@@ -372,18 +328,19 @@ class Workspace:
         """Why an institution failed, or how close it came."""
         from knockon.runs import review
 
-        return review.explain(self, run, institution, trigger)
+        return review.explain(self._store, run, institution, trigger)
 
     def compare(self, first: str | Result, second: str | Result) -> Result:
+        """What changed between two runs, and from which cause."""
         from knockon.runs import review
 
-        return review.compare(self, first, second)
+        return review.compare(self._store, self._executor, first, second)
 
     def replay(self, run: str) -> Result:
         """Repeat a stored run. `summary["same"]` says whether the result is the same."""
         from knockon.runs import review
 
-        return review.replay(self, run)
+        return review.replay(self._store, self._executor, run)
 
     # Handing over
 
@@ -396,17 +353,9 @@ class Workspace:
         title: str | None = None,
     ) -> None:
         """Write runs as .html, .xlsx or .graphml. With `publish`, only figures that disclose no institution."""
-        from knockon.reports.handover import write_report
         from knockon.runs import review
 
-        chosen = [runs] if isinstance(runs, str | Result) else runs
-        recalled = (review.recall(self, run) for run in chosen)
-        write_report(
-            [replace(result, system=system, recipe=recipe) for result, system, recipe in recalled],
-            Path(out),
-            publish,
-            title,
-        )
+        review.report(self._store, [runs] if isinstance(runs, str | Result) else runs, Path(out), publish, title)
 
     def plot(self, result: Result, out: Place) -> None:
         """Draw a result's charts as .png, .svg or .pdf."""
@@ -416,12 +365,12 @@ class Workspace:
 
     def study(self, file: Place) -> Result:
         """Run a whole exercise from one TOML file."""
-        from knockon.scripts.study import run_study
+        from knockon.scripts.study import Study
 
-        return run_study(self, Path(file))
+        return Study(self._store, self.reading, self._executor).run(Path(file))
 
     def demo(self, report: Place = "knockon-demo.html") -> Result:
         """The main job on an illustrative system: import, run, query, remedy and report."""
         from knockon.scripts.demo import run_demo
 
-        return run_demo(self, Path(report))
+        return run_demo(self._store, self._executor, Path(report))

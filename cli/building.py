@@ -38,25 +38,23 @@ def declared(options: Mapping[str, Option], leave_out: Iterable[str] = ()) -> li
 
 
 def _option(option: Option) -> click.Option:
+    if option.type is bool and option.default is True:
+        return flag(f"{option.flag}/--no-{option.flag[2:]}", help=f"{option.help} [default: on]", is_flag=True)
     if option.type is bool:
-        on = option.default is True
-        return flag(
-            f"{option.flag}/--no-{option.flag[2:]}" if on else option.flag,
-            help=option.help + " [default: on]" * on,
-            is_flag=True,
-        )
+        return switch(option.flag, help=option.help)
     default = option.preset or option.default
-    help = option.help + ("" if default in (None, ()) else f" [default: {default}]")
-    # Values stay text, so that the parameter class checks them and words the error in the same way for Python.
-    kind = (
-        click.Choice(option.choices)
-        if option.choices
-        else click.Path()
-        if option.from_file or option.metavar == "DIR"
-        else str
-    )
+    help = option.help if default in (None, ()) else f"{option.help} [default: {default}]"
     metavar = option.metavar or ("FILE" if option.from_file else {int: "N", float: "NUMBER"}.get(option.type))
-    return flag(option.flag, help=help, type=kind, multiple=option.many, metavar=metavar)
+    return flag(option.flag, help=help, type=_click_type(option), multiple=option.many, metavar=metavar)
+
+
+def _click_type(option: Option) -> Any:
+    """Values stay text, so that the parameter class checks them and words the error in the same way for Python."""
+    if option.choices:
+        return click.Choice(option.choices)
+    if option.from_file or option.metavar in ("DIR", "PATH"):
+        return click.Path()
+    return str
 
 
 def source(leave_out: Iterable[str] = ()) -> list[click.Parameter]:
@@ -90,28 +88,13 @@ def need_destination(options: Mapping[str, Any]) -> None:
 
 def output(save: str | None = "--out", plot: bool = False, own_rows: Option | None = None) -> list[click.Parameter]:
     """`save` is the flag that writes the result's tables. `own_rows` is a choice that the command calls --rows too."""
-    return [
-        switch("--json", "as_json", help="Print one JSON object, at full precision."),
-        *(
-            [
-                flag(
-                    save,
-                    "save",
-                    type=click.Path(),
-                    metavar="DIR",
-                    help="Write the tables as CSV files, or as FILE.xlsx.",
-                )
-            ]
-            if save
-            else []
-        ),
-        *(
-            [flag("--plot", type=click.Path(), metavar="FILE", help="Draw the charts as .png, .svg or .pdf.")]
-            if plot
-            else []
-        ),
-        _shared_rows(own_rows) if own_rows else _printed_rows(),
-    ]
+    options: list[click.Parameter] = [switch("--json", "as_json", help="Print one JSON object, at full precision.")]
+    if save:
+        help = "Write the tables as CSV files, or as FILE.xlsx."
+        options.append(flag(save, "save", type=click.Path(), metavar="DIR", help=help))
+    if plot:
+        options.append(flag("--plot", type=click.Path(), metavar="FILE", help="Draw the charts as .png, .svg or .pdf."))
+    return [*options, _shared_rows(own_rows) if own_rows else _printed_rows()]
 
 
 def _printed_rows() -> click.Option:

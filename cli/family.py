@@ -9,26 +9,32 @@ from knockon.model.errors import suggestion
 
 
 class Family(click.Group):
+    """`summaries` gives each command's line of help. It is called late, since it may import plug-ins."""
+
     def __init__(
         self,
         name: str,
         help: str,
         example: str,
-        summaries: Mapping[str, str],
+        summaries: Callable[[], Mapping[str, str]],
         build: Callable[[str], click.Command],
         **settings: Any,
     ) -> None:
         super().__init__(name, help=help, epilog=f"\b\nExample: knockon {example}", **settings)
-        self.summaries, self.build = summaries, build
+        self.summaries = summaries
+        self.build = build
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.summaries)
+        return list(self.summaries())
 
     def get_command(self, ctx: click.Context, name: str) -> click.Command | None:
-        if name not in self.summaries and not ctx.resilient_parsing:
-            ctx.fail(f"There is no command {name!r}. {suggestion(name, self.summaries)}")
-        return self.build(name) if name in self.summaries else None
+        known = self.summaries()
+        if name in known:
+            return self.build(name)
+        if not ctx.resilient_parsing:
+            ctx.fail(f"There is no command {name!r}. {suggestion(name, known)}")
+        return None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl(list(self.summaries.items()))
+            formatter.write_dl(list(self.summaries().items()))

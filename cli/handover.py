@@ -1,11 +1,15 @@
-"""demo, report, study and completion."""
+"""demo, report, study, plugins and completion."""
 
 from typing import Any
 
 import click
+import pandas as pd
 from click.shell_completion import get_completion_class
 
+from knockon import catalogue
 from knockon.cli.building import argument, command, computing, flag, output, reading, switch
+from knockon.model.plugins import Plugin
+from knockon.model.result import Result
 from knockon.reports import terminal
 from knockon.workspace import Workspace
 
@@ -13,6 +17,10 @@ from knockon.workspace import Workspace
 def _report(workspace: Workspace, **options: Any) -> None:
     workspace.report(**options)
     terminal.say(f"Wrote {options['out']}.")
+
+
+def _plugins(_: Workspace) -> Result:
+    return Result("plugins", tables={"rows": pd.DataFrame(catalogue.plugins(), columns=Plugin._fields)})
 
 
 def _completion(_: Workspace, shell: str) -> None:
@@ -49,6 +57,14 @@ study_command = command(
     "study 2025q2.toml",
     [argument("file", type=click.Path()), *reading(), *computing(), *output()],
     Workspace.study,
+    rows=0,
+)
+plugins_command = command(
+    "plugins",
+    "List the models, channels, importers and queries that other packages add, and why any is left out.",
+    "plugins",
+    output(None),
+    _plugins,
     rows=0,
 )
 completion_command = command(

@@ -9,11 +9,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from typing import Any
 
 import click
 
 from knockon.cli.family import Family
 from knockon.model.errors import InputError, KnockonError
+from knockon.model.plugins import PluginWarning
 from knockon.model.progress import is_interrupt
 from knockon.model.version import VERSION
 from knockon.model.wording import printable
@@ -22,27 +24,28 @@ INTERRUPTED = "Interrupted. Each snapshot and run is in the database whole, or n
 
 # name: (module, one line of help). Modules load only when their command runs, so that --help is instant.
 COMMANDS = {
-    "demo": ("handover", "Run the main job on an illustrative system."),
-    "example": ("systems", "Write or store a system that ships with knockon."),
-    "import": ("importing", "Load supervisory returns."),
-    "snapshots": ("systems", "List, show, export or delete stored systems."),
-    "estimate": ("systems", "Estimate exposures from each institution's totals."),
-    "consolidate": ("systems", "Add up institutions by sector, group or country."),
-    "run": ("models", "Run a contagion model."),
-    "sweep": ("models", "Run a model over a grid of parameters."),
-    "remedy": ("models", "Find the least capital, cuts or liquidity that stop contagion."),
-    "reverse": ("models", "Find the smallest shock, or fewest failures, that do a given harm."),
-    "calibrate": ("fitting", "Fit a scenario to your own series."),
-    "sectors": ("fitting", "Check declared sectors against share prices."),
-    "preset": ("fitting", "Print a scenario or settings file to edit."),
-    "query": ("questions", "Ask a named query."),
-    "cypher": ("questions", "Ask your own Cypher query."),
-    "explain": ("questions", "Say why an institution failed, or how close it came."),
-    "runs": ("questions", "List, show, compare, replay or delete stored runs."),
-    "report": ("handover", "Write runs as a web page, a workbook or GraphML."),
-    "study": ("handover", "Run a whole exercise from one file."),
-    "db": ("database", "Manage the local Neo4j."),
-    "completion": ("handover", "Print the script for shell completion."),
+    "demo": ("knockon.cli.handover", "Run the main job on an illustrative system."),
+    "example": ("knockon.cli.systems", "Write or store a system that ships with knockon."),
+    "import": ("knockon.cli.importing", "Load supervisory returns."),
+    "snapshots": ("knockon.cli.systems", "List, show, export or delete stored systems."),
+    "estimate": ("knockon.cli.systems", "Estimate exposures from each institution's totals."),
+    "consolidate": ("knockon.cli.systems", "Add up institutions by sector, group or country."),
+    "run": ("knockon.cli.models", "Run a contagion model."),
+    "sweep": ("knockon.cli.models", "Run a model over a grid of parameters."),
+    "remedy": ("knockon.cli.models", "Find the least capital, cuts or liquidity that stop contagion."),
+    "reverse": ("knockon.cli.models", "Find the smallest shock, or fewest failures, that do a given harm."),
+    "calibrate": ("knockon.cli.fitting", "Fit a scenario to your own series."),
+    "sectors": ("knockon.cli.fitting", "Check declared sectors against share prices."),
+    "preset": ("knockon.cli.fitting", "Print a scenario or settings file to edit."),
+    "query": ("knockon.cli.questions", "Ask a named query."),
+    "cypher": ("knockon.cli.questions", "Ask your own Cypher query."),
+    "explain": ("knockon.cli.questions", "Say why an institution failed, or how close it came."),
+    "runs": ("knockon.cli.questions", "List, show, compare, replay or delete stored runs."),
+    "report": ("knockon.cli.handover", "Write runs as a web page, a workbook or GraphML."),
+    "study": ("knockon.cli.handover", "Run a whole exercise from one file."),
+    "db": ("knockon.cli.database", "Manage the local Neo4j."),
+    "plugins": ("knockon.cli.handover", "List what other packages add to knockon."),
+    "completion": ("knockon.cli.handover", "Print the script for shell completion."),
 }
 
 
@@ -50,8 +53,8 @@ knockon = Family(
     "knockon",
     "Who falls if this institution falls, which exposures carry the damage, and what would stop it.",
     "demo",
-    {name: summary for name, (_, summary) in COMMANDS.items()},
-    lambda name: getattr(import_module(f"knockon.cli.{COMMANDS[name][0]}"), f"{name}_command"),
+    lambda: {name: summary for name, (_, summary) in COMMANDS.items()},
+    lambda name: getattr(import_module(COMMANDS[name][0]), f"{name}_command"),
     params=[click.Option(["--debug"], is_flag=True, help="Show an error's traceback. It may stand anywhere.")],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
@@ -96,9 +99,18 @@ def _without_library_warnings(debug: bool) -> Iterator[None]:
     if debug:
         yield
         return
-    with warnings.catch_warnings(record=True) as caught:
+    categories: set[type[Warning]] = set()
+
+    def hear(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        categories.add(category)
+        if issubclass(category, PluginWarning):
+            click.echo(printable(f"Warning: {message}"), err=True)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PluginWarning)
+        warnings.showwarning = hear
         yield
-    if any(issubclass(warning.category, RuntimeWarning) for warning in caught):
+    if any(issubclass(category, RuntimeWarning) for category in categories):
         click.echo(
             "Note: Some arithmetic overflowed or had no answer, so a figure may be blank or wrong. "
             "Check the input for extreme values. --debug shows where.",

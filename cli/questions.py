@@ -13,19 +13,18 @@ from knockon.workspace import Workspace
 
 _TIMEOUT = flag("--timeout", type=float, metavar="SECONDS", help="End the query after this long. [default: 60]")
 _PARAM = flag("--param", multiple=True, metavar="KEY=VALUE", help="A parameter of the query. Repeat it for several.")
-_QUERIES = catalogue.named_queries()
 
 
 def _query(name: str) -> click.Command:
     def action(workspace: Workspace, param: tuple[str, ...] = (), show: bool = False, **options: Any) -> Result | None:
         if show:
-            click.echo(named.text, nl=False)
+            click.echo(named.standalone(), nl=False)
             return None
         # Each parameter has a declared type, so an id such as 1e5 stays as it was typed.
         options |= {key: entry.partition("=")[2] for entry in param for key in pairs([entry], "--param")}
         return workspace.query(name, **options)
 
-    named = _QUERIES[name]
+    named = catalogue.named_queries()[name]
     which = [
         flag("--run", metavar="RUN", help="The run to ask about. The default is the snapshot's latest contagion run."),
         flag("--model", metavar="MODEL", help="Take the latest run of this model."),
@@ -59,7 +58,7 @@ query_command = Family(
     "query",
     "Ask a named query.",
     "query key-channels --snapshot demo",
-    {name: query.purpose for name, query in _QUERIES.items()},
+    lambda: {name: query.purpose for name, query in catalogue.named_queries().items()},
     _query,
 )
 cypher_command = command(

@@ -64,7 +64,7 @@ example_command = Family(
     "example",
     "Write or store a system that ships with knockon.",
     "example uk-2000 --out uk",
-    catalogue.EXAMPLES,
+    lambda: catalogue.EXAMPLES,
     _example,
 )
 snapshots_command = group(

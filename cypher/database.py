@@ -1,7 +1,6 @@
 """A connection to the user's own Neo4j, or to the local one, whose errors are put in plain words."""
 
 import logging
-import os
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -12,6 +11,7 @@ from urllib.parse import urlsplit
 import neo4j
 from neo4j import exceptions
 
+from knockon.cypher.connection import Connection
 from knockon.cypher.server.local import LocalServer
 from knockon.model.errors import InputError, KnockonError
 
@@ -21,12 +21,14 @@ logging.getLogger("neo4j").addHandler(logging.NullHandler())
 
 
 class Database:
-    def __init__(self, server: LocalServer) -> None:
+    """Sessions on one server. It connects, and starts the local server, when it is first used."""
+
+    def __init__(self, server: LocalServer, connection: Connection | None = None) -> None:
         self.server = server
-        self.uri = os.environ.get("NEO4J_URI") or None
-        self.name = (os.environ.get("NEO4J_DATABASE") or None) if self.uri else "neo4j"
+        self.connection = (connection or Connection()).completed()
+        self.uri = self.connection.uri
+        self.name = self.connection.database
         self.checked = False  # whether the stored format has been looked at
-        self._credentials = os.environ.get("NEO4J_USERNAME") or "neo4j", os.environ.get("NEO4J_PASSWORD")
         self._driver: neo4j.Driver | None = None
 
     @property
@@ -61,18 +63,21 @@ class Database:
             return [dict(record) for record in session.run(PREFIX + query, parameters)]
 
     def _connect(self) -> neo4j.Driver:
+        named = self.connection.named
         if self.uri and "@" in self.uri:
-            raise InputError("NEO4J_URI holds a user or password", "Put them in NEO4J_USERNAME and NEO4J_PASSWORD.")
+            fix = f"Put them in {named('username')} and {named('password')}."
+            raise InputError(f"{named('uri')} holds a user or password", fix)
         uri = self.uri or self.server.start().uri
-        user, password = self._credentials if self.uri else ("neo4j", self.server.password)
+        user = self.connection.username or "neo4j"
+        password = self.connection.password if self.uri else self.server.password
         settings: dict[str, Any] = {
             "connection_timeout": 10,
             "telemetry_disabled": True,
             "notifications_min_severity": "OFF",
         }
-        if self.uri and (certificate := os.environ.get("NEO4J_CA_FILE")):
+        if self.connection.ca_file:
             uri = uri.replace("+s://", "://")
-            settings |= {"encrypted": True, "trusted_certificates": neo4j.TrustCustomCAs(certificate)}
+            settings |= {"encrypted": True, "trusted_certificates": neo4j.TrustCustomCAs(self.connection.ca_file)}
         try:
             if not uri.lower().startswith(("bolt", "neo4j")):
                 raise ValueError("Only Bolt will do: the driver's HTTP transport is a preview.")
@@ -80,9 +85,9 @@ class Database:
         except (exceptions.ConfigurationError, ValueError, OSError) as error:
             fix = (
                 "Give an address such as bolt://host:7687 or neo4j+s://host, "
-                "and a readable NEO4J_CA_FILE if you set one."
+                f"and a readable {named('ca_file')} if you set one."
             )
-            raise InputError(f"NEO4J_URI is {self.address!r}, which cannot be used", fix) from error
+            raise InputError(f"{named('uri')} is {self.address!r}, which cannot be used", fix) from error
         # The local server opens its port a moment before its database.
         deadline = time.monotonic() + (0 if self.uri else 60)
         while True:
@@ -97,18 +102,20 @@ class Database:
                 time.sleep(0.2)
 
     def _unreachable(self, error: Exception) -> KnockonError:
-        code, said = str(getattr(error, "code", "")), "".join(traceback.format_exception(error))
+        code = str(getattr(error, "code", ""))
+        said = "".join(traceback.format_exception(error))
+        named = self.connection.named
         if "Security" in code:
-            where = "NEO4J_USERNAME and NEO4J_PASSWORD" if self.uri else str(self.server.password_file)
+            where = f"{named('username')} and {named('password')}" if self.uri else str(self.server.password_file)
             return KnockonError(f"The user name or password was refused by {self.address}. Check {where}.")
         if "DatabaseNotFound" in code:
-            return KnockonError(f"There is no database {self.name!r} at {self.address}. Check NEO4J_DATABASE.")
+            return KnockonError(f"There is no database {self.name!r} at {self.address}. Check {named('database')}.")
         if "Statement" in code:
             return KnockonError(f"The server at {self.address} is too old. knockon needs Neo4j 5.26 or later.")
         if "CERTIFICATE_VERIFY_FAILED" in said:
             return KnockonError(
                 f"The TLS certificate of {self.address} is not trusted. "
-                "Set NEO4J_CA_FILE to its authority's certificate."
+                f"Set {named('ca_file')} to its authority's certificate."
             )
         if self.uri:
             secure = "+s" in urlsplit(self.uri).scheme
@@ -118,7 +125,7 @@ class Database:
                 else "whether it needs TLS (then use bolt+s:// or neo4j+s://)"
             )
             return KnockonError(
-                f"Could not reach Neo4j at {self.address}. Check NEO4J_URI, that the server is up, and {hint}."
+                f"Could not reach Neo4j at {self.address}. Check {named('uri')}, that the server is up, and {hint}."
             )
         return KnockonError(f"The local database does not answer. The log is {self.server.log_file}.")
 

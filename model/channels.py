@@ -103,7 +103,7 @@ CHANNELS = Registry("knockon.channels", {channel.name: channel for channel in _B
 def find_channel(channel: Channel | str) -> Channel:
     """A channel itself, or the one that knockon or a plug-in declares by that name."""
     if isinstance(channel, Channel):
-        if CHANNELS.get(channel.name, channel) != channel:
+        if channels_with(()).get(channel.name, channel) != channel:
             raise KnockonError(f"There is another channel {channel.name!r} already. Use it, or choose another name.")
         return channel
     if channel not in CHANNELS:

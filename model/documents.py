@@ -6,10 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from knockon.model.errors import InputError, suggestion
+from knockon.model.rules import Refusal, Rule
 
 
 @dataclass(frozen=True)
 class Section:
+    """A table of a TOML file. `path` is the dotted way to it, for messages."""
+
     values: Mapping[str, Any]
     file: str
     path: str = ""
@@ -38,19 +41,25 @@ class Section:
         entries = value if isinstance(value, list) else [value]
         return [Section({key: entry}, self.file, self.path).section(key) for entry in entries]
 
-    def number(self, key: str, default: float | None = None, low: float = -math.inf, high: float = math.inf) -> float:
+    def value(self, key: str, rule: Rule, default: Any = None) -> Any:
+        """A value that meets the rule. With no default, it must be there."""
         value = self.values.get(key, default)
         if value is None:
             raise self.error(key, "is missing", "Add it.")
-        if isinstance(value, bool) or not isinstance(value, int | float) or not low <= value <= high:
-            raise self.error(key, f"is {value!r}", f"Give a number from {low:g} to {high:g}.")
-        return float(value)
+        try:
+            return rule.check(value)
+        except Refusal as refusal:
+            raise self.error(key, f"is {value!r}", str(refusal)) from None
+
+    def number(self, key: str, default: float | None = None, low: float = -math.inf, high: float = math.inf) -> float:
+        limits = [bound if math.isfinite(bound) else None for bound in (low, high)]
+        return self.value(key, Rule(float, limits[0], limits[1]), default)
 
     def text(self, key: str, default: str | None = None) -> str:
-        value = self.values.get(key, default)
-        if not isinstance(value, str):
-            raise self.error(key, "is missing" if value is None else f"is {value!r}", "Give text in quotes.")
-        return value
+        return self.value(key, Rule(str), default)
+
+    def flag(self, key: str, default: bool | None = None) -> bool | None:
+        return self.value(key, Rule(bool)) if key in self else default
 
     def texts(self, key: str) -> list[str]:
         value = self.values.get(key, [])

@@ -9,7 +9,9 @@ from typing import Any, Literal, Self, get_args
 # routine  an account of ordinary work, which later results need not repeat
 Level = Literal["caution", "warning", "info", "routine"]
 # The first four say that figures were not reported as they stand.
-Kind = Literal["illustrative", "calibrated", "estimated", "assumed", "reading", "check", "subgraph", "general"]
+Kind = Literal[
+    "illustrative", "calibrated", "estimated", "assumed", "reading", "check", "subgraph", "advice", "general"
+]
 
 LEVELS: tuple[Level, ...] = get_args(Level)
 KINDS: tuple[Kind, ...] = get_args(Kind)

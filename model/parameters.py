@@ -1,13 +1,13 @@
 """Frozen, checked parameters. One declaration gives the command-line option, the sweep axis and the stored form."""
 
-import math
 import types
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any, Self, get_args, get_origin, get_type_hints
 
 from knockon.model.errors import InputError, suggestion
+from knockon.model.rules import Refusal, Rule
 from knockon.model.schema import Table
 
 
@@ -33,10 +33,12 @@ class Option:
 
     @property
     def flag(self) -> str:
+        """Its spelling on the command line."""
         return "--" + self.name.replace("_", "-")
 
     @property
     def from_file(self) -> bool:
+        """Whether a user gives it as a path."""
         return self.table is not None or self.document
 
     def check(self, value: Any) -> Any:
@@ -45,39 +47,23 @@ class Option:
             return None
         if self.from_file:
             return value
-        if self.many:
-            if isinstance(value, Mapping):
-                value = [f"{key}={item}" for key, item in value.items()]
-            return tuple(map(self._one, [value] if isinstance(value, str | int | float) else value or ()))
-        return self._one(value)
+        if not self.many:
+            return self._one(value)
+        if isinstance(value, Mapping):
+            value = [f"{key}={item}" for key, item in value.items()]
+        elif value is None:
+            value = []
+        elif isinstance(value, str) or not isinstance(value, Iterable):
+            value = [value]
+        return tuple(map(self._one, value))
 
     def _one(self, value: Any) -> Any:
-        if self.type is str:
-            if self.choices and value not in self.choices:
-                raise InputError(f"{self.flag} is {value!r}", suggestion(str(value), self.choices))
-            return str(value)
-        if self.type is bool:
-            word = str(value).lower()
-            if word not in ("true", "false", "1", "0", "yes", "no", "on", "off"):
-                raise InputError(f"{self.flag} is {value!r}", "Give true or false.")
-            return word in ("true", "1", "yes", "on")
+        rule = Rule(self.type, self.low, self.high, self.above, self.below, self.choices)
         try:
-            number = float(value)
-        except (TypeError, ValueError):
-            number = math.nan
-        if not (
-            math.isfinite(number)
-            and (self.type is float or number.is_integer())
-            and (self.low is None or number >= self.low)
-            and (self.high is None or number <= self.high)
-            and (self.above is None or number > self.above)
-            and (self.below is None or number < self.below)
-        ):
-            bounds = {"at least": self.low, "above": self.above, "at most": self.high, "below": self.below}
-            said = " and ".join(f"{word} {bound:,}" for word, bound in bounds.items() if bound is not None)
-            kind = "a number" if self.type is float else "a whole number"
-            raise InputError(f"{self.flag} is {value}", f"Give {kind}{' that is ' if said else ''}{said}.")
-        return value if type(value) is self.type else self.type(number)
+            return rule.check(value, from_text=True)
+        except Refusal as refusal:
+            shown = repr(value) if self.type in (str, bool) else value
+            raise InputError(f"{self.flag} is {shown}", str(refusal)) from None
 
 
 def option(default: Any, help: str, *, kw_only: bool = False, **rules: Any) -> Any:
@@ -89,11 +75,31 @@ def option(default: Any, help: str, *, kw_only: bool = False, **rules: Any) -> A
 
 
 def share(default: float | None, help: str) -> Any:
+    """Declare a field that lies from 0 to 1."""
     return option(default, help, low=0, high=1)
 
 
 @dataclass(frozen=True)
 class Parameters:
+    """The base of every set of options. A subclass is a frozen dataclass whose fields are made by `option`.
+
+    >>> @dataclass(frozen=True)
+    ... class Haircuts(Parameters):
+    ...     bonds: float = share(0.05, "The haircut on bonds.")
+    >>> Haircuts(bonds="0.1").bonds
+    0.1
+    """
+
+    def __new__(cls, *values: Any, **keywords: Any) -> Self:
+        parameters = super().__new__(cls)
+        positional = [item.name for item in fields(cls) if not item.kw_only][: len(values)]
+        object.__setattr__(parameters, "_given", (*positional, *keywords))
+        return parameters
+
+    def given(self) -> dict[str, Any]:
+        """The values that were named when it was built. A scenario's `[parameters]` never override these."""
+        return {name: getattr(self, name) for name in vars(self)["_given"] if name in self.options()}
+
     def __post_init__(self) -> None:
         for name, declared in self.options().items():
             object.__setattr__(self, name, declared.check(getattr(self, name)))
@@ -101,7 +107,9 @@ class Parameters:
     @classmethod
     @cache
     def options(cls) -> dict[str, Option]:
-        hints, declared = get_type_hints(cls), {}
+        """Each field's declaration, by name."""
+        hints = get_type_hints(cls)
+        declared = {}
         for item in fields(cls):
             hint = hints[item.name]
             if isinstance(hint, types.UnionType):
@@ -114,7 +122,8 @@ class Parameters:
     @classmethod
     def build(cls, given: Mapping[str, Any]) -> Self:
         """From the values that the user gave. A `[parameters]` table in a scenario file fills in the others."""
-        options, values = cls.options(), dict(given)
+        options = cls.options()
+        values = dict(given)
         for name, declared in options.items():
             if declared.document and isinstance(given.get(name), Mapping):
                 values = {**given[name].get("parameters", {}), **values}
@@ -124,6 +133,7 @@ class Parameters:
         return cls(**values)
 
     def values(self) -> dict[str, Any]:
+        """Every field, by name."""
         return {name: getattr(self, name) for name in self.options()}
 
     def describe(self) -> dict[str, Any]:

@@ -1,9 +1,9 @@
 """What knockon has built in, together with what other packages add through entry points."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, MutableMapping
+from collections.abc import Callable, Iterator, Mapping
 from threading import RLock
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -17,71 +17,87 @@ class PluginWarning(UserWarning):
     """A plug-in could not be used. Everything else works as before."""
 
 
-class Registry(MutableMapping[str, Entry], Generic[Entry]):
+class Plugin(NamedTuple):
+    """An entry point that was found, and why it is left out, if it is."""
+
+    group: str
+    name: str
+    package: str
+    fault: str | None
+
+
+class Registry(dict[str, Entry], Generic[Entry]):
     """Entries by name: the built-in ones, and then those of an entry-point group.
 
-    A plug-in is imported only when its name is asked for, or when all names are listed. `accept` makes an entry of
-    what it points at, or raises. One that fails gives one warning, and is then absent.
+    Plug-ins are imported when a name that is not built in is asked for, or when all names are listed. `accept` makes
+    an entry of what one points at, or raises. One that fails gives one warning, and is then absent.
     """
 
     def __init__(self, group: str, built_in: Mapping[str, Entry], accept: Callable[[str, object], Entry]) -> None:
+        super().__init__(built_in)
         self.group = group
-        self._entries = dict(built_in)
-        self._built_in = tuple(built_in)
+        self.plugins: list[Plugin] = []
         self._accept = accept
-        self._waiting: dict[str, EntryPoint] | None = None
+        self._searched = False
 
-    def __getitem__(self, name: str) -> Entry:
-        if name not in self._entries:
-            self._load(name)
-        return self._entries[name]
+    def __missing__(self, name: str) -> Entry:
+        if name not in self:
+            raise KeyError(name)
+        return self[name]
 
-    def __setitem__(self, name: str, entry: Entry) -> None:
-        self._entries[name] = entry
-
-    def __delitem__(self, name: str) -> None:
-        del self._entries[name]
+    def __contains__(self, name: object) -> bool:
+        if not super().__contains__(name):
+            self.load()
+        return super().__contains__(name)
 
     def __iter__(self) -> Iterator[str]:
-        for name in list(self._offered()):
-            self._load(name)
-        added = sorted(name for name in self._entries if name not in self._built_in)
-        return iter([*(name for name in self._built_in if name in self._entries), *added])
+        self.load()
+        return super().__iter__()
 
     def __len__(self) -> int:
-        return sum(1 for _ in self)
+        self.load()
+        return super().__len__()
 
-    def __repr__(self) -> str:
-        return repr(dict(self))
+    def get(self, name: str, default: Any = None) -> Any:
+        return self[name] if name in self else default  # noqa: SIM401
 
-    def _offered(self) -> dict[str, "EntryPoint"]:
+    def keys(self) -> Any:
+        self.load()
+        return super().keys()
+
+    def values(self) -> Any:
+        self.load()
+        return super().values()
+
+    def items(self) -> Any:
+        self.load()
+        return super().items()
+
+    def load(self) -> list[Plugin]:
+        """Import the group's plug-ins, once, and say what became of each."""
         with _LOADING:
-            if self._waiting is None:
+            if not self._searched:
                 from importlib.metadata import entry_points
 
-                self._waiting = {}
-                for point in sorted(entry_points(group=self.group), key=_package_of):
-                    if point.name in self._entries or point.name in self._waiting:
-                        _warn(point, "that name is taken")
-                    else:
-                        self._waiting[point.name] = point
-            return self._waiting
+                self._searched = True
+                for point in sorted(entry_points(group=self.group), key=lambda each: (each.name, _package_of(each))):
+                    self._take(point)
+        return self.plugins
 
-    def _load(self, name: str) -> None:
-        with _LOADING:
-            point = self._offered().pop(name, None)
-            if point is None:
-                return
+    def _take(self, point: "EntryPoint") -> None:
+        fault = None
+        if super().__contains__(point.name):
+            fault = "that name is taken"
+        else:
             try:
-                self._entries[name] = self._accept(name, point.load())
+                self[point.name] = self._accept(point.name, point.load())
             except (Exception, SystemExit) as error:  # another package's code may fail in any way
-                _warn(point, f"{type(error).__name__}: {error}")
+                fault = f"{type(error).__name__}: {error}".rstrip(". :")
+        self.plugins.append(Plugin(self.group, point.name, _package_of(point), fault))
+        if fault:
+            said = f"The plug-in {point.name!r} ({self.group}) of the package {_package_of(point)} is left out"
+            warnings.warn(f"{said}: {fault}. Mend or uninstall that package.", PluginWarning, stacklevel=2)
 
 
 def _package_of(point: "EntryPoint") -> str:
     return point.dist.name if point.dist else ""
-
-
-def _warn(point: "EntryPoint", cause: str) -> None:
-    said = f"The plug-in {point.name!r} ({point.group}) of the package {_package_of(point)} is left out"
-    warnings.warn(f"{said}: {cause.rstrip('.')}. Mend or uninstall that package.", PluginWarning, stacklevel=2)

@@ -23,3 +23,9 @@ class Recipe:
         """What its plain properties start with. A sweep writes none."""
         name = self.model.replace("-", "_")
         return {"run": name, "sweep": None}.get(self.action, f"{self.action}_{name}")
+
+
+def separate(values: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """The values that JSON can hold, and the tables."""
+    tables = {name: value for name, value in values.items() if isinstance(value, pd.DataFrame)}
+    return {name: value for name, value in values.items() if name not in tables}, tables

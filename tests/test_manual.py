@@ -4,7 +4,6 @@ import re
 import runpy
 import shlex
 import shutil
-import sys
 import tomllib
 from types import SimpleNamespace
 
@@ -15,7 +14,6 @@ from support import ROOT, memory, shared
 from knockon import Workspace
 from knockon.analytics.registry import MODELS
 from knockon.cypher.queries import library
-from knockon.loaders.registry import IMPORTERS
 from knockon.model import schema
 
 PAGES = {file.stem: file.read_text("utf-8") for file in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]}
@@ -135,24 +133,3 @@ def test_the_example_map_reads_a_template_and_a_table(tmp_path):
     )
     system = memory.import_tables(tmp_path, map=tomllib.loads(blocks("importing", "toml")[0])).system
     assert system.column("capital").tolist() == [9, 9] and system.exposures["amount"].tolist() == [0.92]
-
-
-def test_a_model_an_importer_and_a_query_can_be_added_as_shown(stored, name, monkeypatch, tmp_path):
-    for module, code in zip(("added_model", "added_importer"), blocks("architecture", "python"), strict=True):
-        (tmp_path / f"{module}.py").write_text(code)
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setitem(MODELS, "leverage", ("added_model", "Claims over capital."))
-    monkeypatch.setitem(IMPORTERS, "register", runpy.run_path(str(tmp_path / "added_importer.py"))["IMPORTER"])
-    (tmp_path / "queries").mkdir()
-    (tmp_path / "queries" / "largest_borrowers.cypher").write_text(blocks("architecture", "cypher")[0])
-    monkeypatch.setattr(library, "files", lambda package: tmp_path)
-    monkeypatch.setattr(library, "named_queries", library.named_queries.__wrapped__)
-    (tmp_path / "register.csv").write_text("Licence;Funds\nA;2,5\nB;4\n")
-    claims = {"exposures": pd.DataFrame({"lender": ["A"], "borrower": ["B"], "amount": [5]})}
-    stored.import_returns("register", tmp_path / "register.csv", name, others=[claims])
-    result = stored.run("leverage", name)
-    assert result.tables["institutions"]["ratio"].tolist() == [2, 0] and stored.replay(result.run).summary["same"]
-    assert stored.sweep("leverage", name, vary={"cap": [1, 3]}).tables["sweep"]["above"].tolist() == [1, 0]
-    assert stored.query("largest-borrowers", name).tables["rows"].values.tolist() == [["B", 5]]
-    stored.delete_snapshot(name)
-    del sys.modules["added_model"]

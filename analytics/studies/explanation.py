@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from knockon.analytics.contagion.cases import case_name
-from knockon.analytics.contagion.verdicts import Outcome, loss_against_capital
+from knockon.analytics.contagion.verdicts import Outcome, fails_or_survives, loss_against_capital
 from knockon.analytics.declaration import Model
 from knockon.model.channels import Channel
 from knockon.model.errors import InputError, listing, suggestion
@@ -39,8 +39,11 @@ def choose_case(trace: Trace, labels: list[str], institution: str, trigger: str 
     return ranked["trigger"].iloc[0]
 
 
-def explain(model: Model, system: System, result: Result, institution: str, case: str) -> Result:
-    """One institution's loss in one case of a result: in parts that add up, with the chain that led to it."""
+def explain(model: Model | None, system: System, result: Result, institution: str, case: str) -> Result:
+    """One institution's loss in one case of a result: in parts that add up, with the chain that led to it.
+
+    `model` is None for a run of a plug-in that has been uninstalled.
+    """
     trace = result.trace
     channels = trace.known_channels
     (at,) = system.positions([institution])
@@ -75,7 +78,7 @@ def explain(model: Model, system: System, result: Result, institution: str, case
         parameters=result.parameters,
     )
     findings = [_verdict(model, outcome, institution in triggers), *_parts_in_words(system, channels, losses)]
-    if model.on_failure and failed and institution not in triggers:
+    if model and model.on_failure and failed and institution not in triggers:
         findings.append(model.on_failure)
     if len(chain) > 1:
         route = system.names[[chain["counterparty"].iloc[0], *chain["target"]]]
@@ -150,7 +153,7 @@ def _exposure_behind(system: System, channel: Channel | None, link: Any) -> tupl
     return rows["amount"].sum(), origin, "; ".join(places) or None
 
 
-def _verdict(model: Model, outcome: Outcome, is_trigger: bool) -> str:
+def _verdict(model: Model | None, outcome: Outcome, is_trigger: bool) -> str:
     capital = outcome.inputs["capital"]
     if is_trigger:
         own = "This run does not work out its own loss."
@@ -159,7 +162,7 @@ def _verdict(model: Model, outcome: Outcome, is_trigger: bool) -> str:
         return f"{outcome.name} is a trigger: its failure is assumed. {own}"
     if np.isnan(capital):
         return f"{outcome.name} loses {figure(outcome.loss)}. Its capital is blank, so it cannot fail by contagion."
-    return model.verdict(outcome)
+    return model.verdict(outcome) if model else fails_or_survives(outcome)
 
 
 def _setting(system: System, result: Result, triggers: list[str]) -> str:

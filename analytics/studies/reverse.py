@@ -1,14 +1,15 @@
 """Reverse stress tests: the smallest common shock, or the fewest joint failures, that do a given harm."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from knockon.analytics.contagion.cases import EachStress, Stress, shock_column, with_capital
-from knockon.analytics.registry import find_model
+from knockon.analytics.declaration import Model, Reversal
+from knockon.analytics.registry import MODELS, find_model
 from knockon.analytics.studies.remedies.problem import NEGLIGIBLE, least
 from knockon.model.errors import InputError, Problems, counted, listing
 from knockon.model.parameters import Parameters, option
@@ -17,7 +18,6 @@ from knockon.model.result import Chart, Result
 from knockon.model.system import System
 from knockon.model.wording import figure, percent
 
-REVERSIBLE = ("cascade", "debtrank", "clearing", "fire-sale", "funding")
 EXHAUSTIVE_RUNS = 2500
 SHORTLIST = 15
 MOST_TRIGGERS = 50
@@ -26,6 +26,8 @@ SHOCK_RUNS = 135  # about how many runs the scan and its narrowing take
 
 @dataclass(frozen=True)
 class ReverseParameters(Parameters):
+    """The harm to look for, and what may cause it."""
+
     share: float = option(0.25, "The share of the system's assets that must fail, triggers included.", above=0, high=1)
     by: str = option("shock", "Search for a common shock or for joint failures.", choices=("shock", "failures"))
     shock_base: str = option(
@@ -33,186 +35,239 @@ class ReverseParameters(Parameters):
     )
 
 
+@dataclass(frozen=True)
+class Search:
+    """A model on a system, and the harm that it must reach."""
+
+    model: Model
+    reversal: Reversal
+    system: System
+    parameters: Stress
+    target: ReverseParameters
+
+    def assets_failed(self, parameters: Stress) -> float:
+        """The harm under other parameters."""
+        return self.model.solve(self.system, parameters).summary["assets_failed"]
+
+    def reaches(self, assets_failed: float) -> bool:
+        """Whether this much harm is enough."""
+        return assets_failed >= self.target.share - 1e-12
+
+    def in_words(self, share: float) -> str:
+        """A share of assets, saying what it is a share of."""
+        left_out = np.nansum(self.system.column("total_assets")[~with_capital(self.system)])
+        whole = "the assets of those that have capital" if left_out else "the system's assets"
+        return f"{percent(share)} of {whole}"
+
+
+@dataclass(frozen=True)
+class Found:
+    """The parameters that do the harm, and the account of the search."""
+
+    parameters: Stress
+    summary: dict[str, object]
+    tables: dict[str, pd.DataFrame]
+    findings: list[str]
+    charts: list[Chart] = field(default_factory=list)
+
+
+def reversible() -> tuple[str, ...]:
+    """The names of the models that `reverse` can search over. This imports every model."""
+    return tuple(name for name in MODELS if find_model(name).reversal)
+
+
 def reverse(name: str, system: System, parameters: Parameters, target: ReverseParameters) -> Result:
-    if name not in REVERSIBLE or not isinstance(parameters, Stress):
-        raise InputError(f"{name} takes no shock or trigger to search over", f"Choose from: {listing(REVERSIBLE)}.")
+    """The least shock or the fewest failures that bring down `target.share`, with the model's own result there."""
+    model = find_model(name)
+    if model.reversal is None or not isinstance(parameters, Stress):
+        raise InputError(f"{name} takes no shock or trigger to search over", f"Choose from: {listing(reversible())}.")
     if isinstance(parameters, EachStress) and parameters.each:
         raise InputError("--each does not go with reverse", "Leave it out.")
-    system = system.checked()
-    _require_columns(name, system, parameters, target)
-    search = _by_shock if target.by == "shock" else _by_failures
-    found, summary, tables, findings, charts = search(name, system, parameters, target)
-    result = find_model(name).run(system, found)
+    search = Search(model, model.reversal, system.checked(), parameters, target)
+    _require_columns(search)
+    found = _by_shock(search) if target.by == "shock" else _by_failures(search)
+    result = model.run(search.system, found.parameters)
+    # With a shock of zero, the model's own findings would speak of a shock that there was not.
+    own_findings = () if found.summary.get("no_shock_needed") else result.findings
     return replace(
         result,
         parameters=parameters.describe() | target.describe(),
-        summary=summary | {"assets_failed": result.summary["assets_failed"]},
-        tables=tables | dict(result.tables),
-        # With a shock of zero, the model's own findings would speak of a shock that there was not.
-        findings=(*findings, *(() if summary.get("no_shock_needed") else result.findings)),
-        charts=(*charts, *result.charts),
+        summary=found.summary | {"assets_failed": result.summary["assets_failed"]},
+        tables=found.tables | dict(result.tables),
+        findings=(*found.findings, *own_findings),
+        charts=(*found.charts, *result.charts),
     )
 
 
-Found = tuple[Stress, dict[str, object], dict[str, pd.DataFrame], list[str], list[Chart]]
-
-
-def _require_columns(name: str, system: System, parameters: Stress, target: ReverseParameters) -> None:
+def _require_columns(search: Search) -> None:
     """The search's own columns and the model's, in one error."""
-    own = ["total_assets", *([target.shock_base] if target.by == "shock" else [])]
+    system = search.system
+    needs = {"total_assets": with_capital(system)}
+    if search.target.by == "shock":
+        needs[search.target.shock_base] = with_capital(system)
     try:
-        system.require_all("reverse", dict.fromkeys(own, with_capital(system)))
+        system.require_all("reverse", needs)
     except InputError as error:
         problems = Problems()
         problems.absorb(error)
         try:
-            find_model(name).solve(system, replace(parameters, trigger=(system.ids[0],)))
+            search.model.solve(system, replace(search.parameters, trigger=(system.ids[0],)))
         except InputError as also:
             problems.absorb(also)
         problems.raise_any()
 
 
-def _failed(name: str, system: System, parameters: Stress) -> float:
-    return find_model(name).solve(system, parameters).summary["assets_failed"]
+class CommonShock:
+    """On top of the given shock, every institution with capital loses the same share of one column."""
+
+    def __init__(self, search: Search) -> None:
+        system = search.system
+        self.search = search
+        self.capital = system.column("capital")
+        self.base = np.nan_to_num(system.column(search.target.shock_base)).clip(0) * ~np.isnan(self.capital)
+        self.greatest_loss = search.reversal.greatest_loss(system)
+        columns = ("loss", "market_loss_rate", "outflow")
+        self.given = {name: shock_column(system, search.parameters.shock, name) for name in columns}
+
+    def of_size(self, size: float) -> Stress:
+        """The model's parameters under this shock."""
+        shock = pd.DataFrame({"id": self.search.system.ids, **self.given, "loss": self._loss(size)})
+        return replace(self.search.parameters, shock=shock)
+
+    def total(self, size: float) -> float:
+        """What it takes from all institutions, beyond the given shock."""
+        return float((self._loss(size) - self._loss(0)).sum())
+
+    def widest(self) -> float:
+        """Past the size that wipes out every bank's capital, a larger shock has nothing more to show."""
+        income = np.nan_to_num(self.search.system.column("net_income")).clip(0)
+        buffer = self.capital + income - self.given["loss"]
+        struck = self.base > 0
+        wipe_out = (buffer[struck] / self.base[struck]).max(initial=0)
+        return 1.01 * wipe_out if wipe_out > 0 else 0.01  # where nobody has capital to wipe out, any range will do
+
+    def _loss(self, size: float) -> np.ndarray:
+        return np.minimum(self.given["loss"] + size * self.base, self.greatest_loss)
 
 
-def _whole(system: System) -> str:
-    """What a share of assets is a share of."""
-    left_out = np.nansum(system.column("total_assets")[~with_capital(system)])
-    return "the assets of those that have capital" if left_out else "the system's assets"
-
-
-def _by_shock(name: str, system: System, parameters: Stress, target: ReverseParameters) -> Found:
-    has_capital = ~np.isnan(system.column("capital"))
-    base = np.nan_to_num(system.column(target.shock_base)).clip(0) * has_capital
-    given = {
-        column: shock_column(system, parameters.shock, column) for column in ("loss", "market_loss_rate", "outflow")
-    }
-    # Past the size that wipes out every bank's capital, a larger shock has nothing more to show.
-    wipe_out = (
-        (system.column("capital") + np.nan_to_num(system.column("net_income")).clip(0) - given["loss"])[base > 0]
-        / base[base > 0]
-    ).max(initial=0)
-    room = np.full(system.size, np.inf)
-    if name in ("clearing", "fire-sale"):
-        held = system.network.claims + np.nan_to_num(system.column("riskless_claims"))
-        room = np.nan_to_num(
-            system.column("total_assets") - held - (system.column("liquid_assets") if name == "fire-sale" else 0)
-        ).clip(0)
-    curve, task = dict[float, float](), "Sizes of shock"
-
-    def stressed(size: float) -> Stress:
-        return replace(
-            parameters,
-            shock=pd.DataFrame({"id": system.ids, **given, "loss": np.minimum(given["loss"] + size * base, room)}),
-        )
+def _by_shock(search: Search) -> Found:
+    shock = CommonShock(search)
+    widest = shock.widest()
+    curve: dict[float, float] = {}
+    task = "Sizes of shock"
 
     def enough(size: float) -> bool:
         report(task, min(len(curve), SHOCK_RUNS - 1), SHOCK_RUNS)
-        curve[size] = _failed(name, system, stressed(size))
-        return curve[size] >= target.share - 1e-12
+        curve[size] = search.assets_failed(shock.of_size(size))
+        return search.reaches(curve[size])
 
-    # Where nobody has any capital to wipe out, any range will do.
-    widest = 1.01 * wipe_out if wipe_out > 0 else 0.01
     try:
         size, steady = least(enough, widest, monotone=False)
     finally:
         report(task, SHOCK_RUNS, SHOCK_RUNS)
     if size is None:
-        cause = (
-            f"No common shock brings down {percent(target.share)} of assets; the most is {percent(max(curve.values()))}"
-        )
+        wanted = percent(search.target.share)
+        cause = f"No common shock brings down {wanted} of assets; the most is {percent(max(curve.values()))}"
         raise InputError(cause, "Lower --share, or choose another --shock-base.")
-    needless = size == 0
-    found, harm = stressed(size), f"{percent(target.share)} of {_whole(system)}"
-    total = float((shock_column(system, found.shock, "loss") - np.minimum(given["loss"], room)).sum())
-    further = "further " if parameters.shocked else ""
-    if needless:
-        findings = [f"No {further}shock is needed: {percent(curve[0])} of {_whole(system)} fail without one."]
-    elif size < 100 * NEGLIGIBLE * widest:
-        size = total = 0.0
-        why = "an institution stands exactly at its limit, such as one with zero capital. With none it survives"
-        if name == "debtrank" and not (system.column("capital") == given["loss"]).any():
-            why = "losses grow as they pass from bank to bank"
-        findings = [
-            f"Any {further}shock at all brings down {harm}, because {why}. The figures below are for a vanishing shock."
-        ]
-    else:
-        findings = [
-            f"A {further}loss of {100 * size:.4g}% of {target.shock_base} at every institution "
-            f"{'' if has_capital.all() else 'with capital '}"
-            f"({figure(total)} in all) is the smallest that brings down {harm}."
-        ]
+
+    vanishing = 0 < size < 100 * NEGLIGIBLE * widest
+    stated = 0.0 if vanishing else size
+    findings = [_shock_in_words(shock, size, vanishing, curve)]
     if not steady:
         findings.append("Some larger shocks bring down less, so see the curve.")
-    if size and (name in ("funding", "fire-sale") or getattr(parameters, "variant", None) == "single-hit"):
+    if stated and not search.reversal.monotone(search.parameters):
         findings.append(
             f"In this model more shock can do less harm. Sizes were tried in steps of {percent(widest / 100)} and "
             "then narrowed, so a smaller one between two steps is not ruled out."
         )
-    table = pd.DataFrame(sorted(curve.items()), columns=["shock", "assets_failed"])
-    chart = Chart("line", "curve", "shock", ("assets_failed",), "Assets that fail, as the common shock grows")
-    return (
-        found,
-        {"shock": size, "shock_total": total, "no_shock_needed": needless},
-        {"curve": table},
+    return Found(
+        shock.of_size(size),
+        {"shock": stated, "shock_total": shock.total(stated), "no_shock_needed": size == 0},
+        {"curve": pd.DataFrame(sorted(curve.items()), columns=["shock", "assets_failed"])},
         findings,
-        [chart],
+        [Chart("line", "curve", "shock", ("assets_failed",), "Assets that fail, as the common shock grows")],
     )
 
 
-def _untriggered(system: System, parameters: Stress) -> tuple[System, Stress]:
-    """With no shock, a model would let each fail in turn. An empty shock stops that, but must bring no income."""
-    if parameters.shocked:
-        return system, parameters
-    return system.with_columns(net_income=0.0), replace(parameters, shock=pd.DataFrame({"id": system.ids, "loss": 0.0}))
-
-
-def _by_failures(name: str, system: System, parameters: Stress, target: ReverseParameters) -> Found:
-    """All sets of one size are tried while they are few. After that, the best set grows by the best of a shortlist."""
-    if parameters.trigger:
-        raise InputError("--trigger does not go with --by=failures, which searches for the triggers", "Leave it out.")
-
-    def harm(ids: tuple[str, ...]) -> float:
-        return _failed(name, system, replace(parameters, trigger=ids))
-
-    if (anyway := _failed(name, *_untriggered(system, parameters))) >= target.share - 1e-12:
-        cause = f"{percent(anyway)} of {_whole(system)} fail with no trigger at all, so there are none to find"
-        raise InputError(cause, "Raise --share, or run the model to see why.")
-    alone = {key: harm((key,)) for key in track(system.ids, "Single failures", system.size)}
-    ranked = sorted(alone, key=lambda key: -alone[key])
-    best, steps, ruled_out = (ranked[0],), [(1, ranked[0], alone[ranked[0]])], 0
-    while steps[-1][2] < target.share - 1e-12:
-        if len(best) == min(system.size, MOST_TRIGGERS):
-            raise InputError(
-                f"Even {len(best)} joint failures bring down only {percent(steps[-1][2])} of assets", "Lower --share."
-            )
-        # More triggers can do less harm in some models, so a size is ruled out only if all smaller ones were.
-        if len(best) == ruled_out + 1 and (len(best) == 1 or math.comb(system.size, len(best)) <= EXHAUSTIVE_RUNS):
-            ruled_out += 1
-        if math.comb(system.size, len(best) + 1) <= EXHAUSTIVE_RUNS:
-            sets = list(combinations(system.ids, len(best) + 1))
-        else:
-            outcomes = find_model(name).solve(system, replace(parameters, trigger=best)).trace.outcomes
-            down = set(outcomes["id"][outcomes["failed"]])
-            sets = [
-                (*best, key)
-                for key in sorted((key for key in ranked if key not in best), key=down.__contains__)[:SHORTLIST]
-            ]
-        harms = [harm(ids) for ids in track(sets, f"Sets of {len(best) + 1}", len(sets))]
-        best = sets[int(np.argmax(harms))]
-        steps.append((len(best), "+".join(best), max(harms)))
-    proven = ruled_out >= len(best) - 1
-    finding = (
-        f"{counted(len(best), 'failure')} ({listing(system.names[list(best)], 5)}) can bring down "
-        f"{percent(target.share)} of {_whole(system)}. "
-        f"{'No fewer can.' if proven else f'It is proven only that {ruled_out} cannot.'}"
-    )
-    summary = {"joint_failures": len(best), "trigger": "+".join(best), "proven_fewest": proven}
+def _shock_in_words(shock: CommonShock, size: float, vanishing: bool, curve: dict[float, float]) -> str:
+    search = shock.search
+    harm = search.in_words(search.target.share)
+    further = "further " if search.parameters.shocked else ""
+    if size == 0:
+        return f"No {further}shock is needed: {search.in_words(curve[0])} fail without one."
+    if vanishing:
+        why = "an institution stands exactly at its limit, such as one with zero capital. With none it survives"
+        if search.reversal.amplifies and not (shock.capital == shock.given["loss"]).any():
+            why = "losses grow as they pass from bank to bank"
+        return (
+            f"Any {further}shock at all brings down {harm}, because {why}. The figures below are for a vanishing shock."
+        )
+    who = "every institution with capital" if np.isnan(shock.capital).any() else "every institution"
     return (
-        replace(parameters, trigger=best),
-        summary,
-        {"search": pd.DataFrame(steps, columns=["size", "trigger", "assets_failed"])},
-        [finding],
-        [],
+        f"A {further}loss of {100 * size:.4g}% of {search.target.shock_base} at {who} "
+        f"({figure(shock.total(size))} in all) is the smallest that brings down {harm}."
     )
+
+
+def _harm_without_trigger(search: Search) -> float:
+    """With no shock, a model would let each fail in turn. An empty shock stops that, but must bring no income."""
+    if search.parameters.shocked:
+        return search.assets_failed(search.parameters)
+    nothing = pd.DataFrame({"id": search.system.ids, "loss": 0.0})
+    without_income = replace(search, system=search.system.with_columns(net_income=0.0))
+    return without_income.assets_failed(replace(search.parameters, shock=nothing))
+
+
+def _by_failures(search: Search) -> Found:
+    """All sets of one size are tried while they are few. After that, the best set grows by the best of a shortlist."""
+    system = search.system
+    if search.parameters.trigger:
+        raise InputError("--trigger does not go with --by=failures, which searches for the triggers", "Leave it out.")
+    anyway = _harm_without_trigger(search)
+    if search.reaches(anyway):
+        cause = f"{search.in_words(anyway)} fail with no trigger at all, so there are none to find"
+        raise InputError(cause, "Raise --share, or run the model to see why.")
+
+    def harm_of(ids: tuple[str, ...]) -> float:
+        return search.assets_failed(replace(search.parameters, trigger=ids))
+
+    alone = {key: harm_of((key,)) for key in track(system.ids, "Single failures", system.size)}
+    ranked = sorted(alone, key=lambda key: -alone[key])
+    best: tuple[str, ...] = (ranked[0],)
+    harm = alone[ranked[0]]
+    steps = [(1, ranked[0], harm)]
+    ruled_out = 0
+    while not search.reaches(harm):
+        size = len(best)
+        if size == min(system.size, MOST_TRIGGERS):
+            raise InputError(f"Even {size} joint failures bring down only {percent(harm)} of assets", "Lower --share.")
+        # More triggers can do less harm in some models, so a size is ruled out only if all smaller ones were.
+        all_were_tried = size == 1 or math.comb(system.size, size) <= EXHAUSTIVE_RUNS
+        if all_were_tried and size == ruled_out + 1:
+            ruled_out += 1
+        sets = _larger_sets(search, best, ranked)
+        harms = [harm_of(ids) for ids in track(sets, f"Sets of {size + 1}", len(sets))]
+        best = sets[int(np.argmax(harms))]
+        harm = max(harms)
+        steps.append((len(best), "+".join(best), harm))
+
+    proven = ruled_out >= len(best) - 1
+    proof = "No fewer can." if proven else f"It is proven only that {ruled_out} cannot."
+    who = f"{counted(len(best), 'failure')} ({listing(system.names[list(best)], 5)})"
+    return Found(
+        replace(search.parameters, trigger=best),
+        {"joint_failures": len(best), "trigger": "+".join(best), "proven_fewest": proven},
+        {"search": pd.DataFrame(steps, columns=["size", "trigger", "assets_failed"])},
+        [f"{who} can bring down {search.in_words(search.target.share)}. {proof}"],
+    )
+
+
+def _larger_sets(search: Search, best: tuple[str, ...], ranked: list[str]) -> list[tuple[str, ...]]:
+    """The sets to try next. One that `best` brings down anyway comes last on the shortlist."""
+    system = search.system
+    if math.comb(system.size, len(best) + 1) <= EXHAUSTIVE_RUNS:
+        return list(combinations(system.ids, len(best) + 1))
+    outcomes = search.model.solve(system, replace(search.parameters, trigger=best)).trace.outcomes
+    failed = set(outcomes["id"][outcomes["failed"]])
+    candidates = sorted((key for key in ranked if key not in best), key=lambda key: key in failed)
+    return [(*best, key) for key in candidates[:SHORTLIST]]

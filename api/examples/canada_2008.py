@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from knockon.analytics.estimation.scaling import max_entropy
-from knockon.examples import Built, Example, long_table
+from knockon.examples.building import Built, Example, long_table
 from knockon.loaders.parsing.documents import load_document
 from knockon.model.parameters import Parameters
 from knockon.model.system import System

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from knockon.examples import Built, Example
+from knockon.examples.building import Built, Example
 from knockon.model.parameters import Parameters, option
 from knockon.model.system import System
 

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import partial
 
 from knockon.analytics.solvers.parallel import Pool, default_threads, using
@@ -10,21 +11,36 @@ from knockon.model.errors import InputError, KnockonError
 from knockon.model.progress import is_interrupt
 
 
-@contextmanager
-def computing(threads: int | None, workers: int | None, scheduler: str | None) -> Iterator[None]:
-    if sum(choice is not None for choice in (threads, workers, scheduler)) > 1:
-        raise InputError("--threads, --workers and --scheduler are alternatives", "Give one of them.")
-    if any(count is not None and count < 1 for count in (threads, workers)):
-        raise InputError("--threads or --workers is below 1", "Give 1 or more.")
-    with ExitStack() as stack:
-        pool = _cluster(stack, workers, scheduler) if workers or scheduler else Pool(threads or default_threads())
-        try:
-            with using(pool):
-                yield
-        except SystemError as error:
-            if is_interrupt(error):
-                raise KeyboardInterrupt from None
-            raise
+@dataclass(frozen=True)
+class Executor:
+    """At most one of the three is given. With none, there is a thread for each core."""
+
+    threads: int | None = None
+    workers: int | None = None
+    scheduler: str | None = None
+
+    @contextmanager
+    def computing(self) -> Iterator[None]:
+        """Within this, independent pieces of work go to the threads or the cluster."""
+        self._check()
+        with ExitStack() as stack:
+            if self.workers or self.scheduler:
+                pool = _cluster(stack, self.workers, self.scheduler)
+            else:
+                pool = Pool(self.threads or default_threads())
+            try:
+                with using(pool):
+                    yield
+            except SystemError as error:
+                if is_interrupt(error):
+                    raise KeyboardInterrupt from None
+                raise
+
+    def _check(self) -> None:
+        if sum(choice is not None for choice in (self.threads, self.workers, self.scheduler)) > 1:
+            raise InputError("--threads, --workers and --scheduler are alternatives", "Give one of them.")
+        if any(count is not None and count < 1 for count in (self.threads, self.workers)):
+            raise InputError("--threads or --workers is below 1", "Give 1 or more.")
 
 
 def _cluster(stack: ExitStack, workers: int | None, scheduler: str | None) -> Pool:

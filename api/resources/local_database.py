@@ -12,6 +12,8 @@ from knockon.model.errors import InputError
 
 
 class LocalDatabase:
+    """The commands of `knockon db`."""
+
     def __init__(self, database: Database) -> None:
         self._database = database
 
@@ -19,7 +21,7 @@ class LocalDatabase:
     def _server(self) -> LocalServer:
         if self._database.uri:
             raise InputError(
-                "NEO4J_URI is set, and knockon manages only its local server",
+                f"{self._database.connection.named('uri')} is set, and knockon manages only its local server",
                 "Use your server's own tools, or unset it.",
             )
         return self._database.server

@@ -14,17 +14,17 @@ from knockon.loaders.parsing.tables import load_table
 from knockon.model.errors import InputError
 from knockon.model.result import Result
 from knockon.model.schema import SERIES
-from knockon.model.system import System
+from knockon.systems.sources import Loaded
 
 Series: TypeAlias = str | Path | pd.DataFrame
 
 
 def funding_cost(spreads: Series, normal_ratio: float | None, out: str | Path | None, reading: Reading) -> Result:
     notes: list[str] = []
-    scenario, result = calibration.funding_cost(load_table(spreads, calibration.SPREADS, reading, notes), normal_ratio)
-    return _saved(
-        scenario, result, out, notes, "run funding --scenario. To add a shock, copy the sections of jo-2012 in"
-    )
+    table = load_table(spreads, calibration.SPREADS, reading, notes)
+    scenario, result = calibration.funding_cost(table, normal_ratio)
+    use = "run funding --scenario. To add a shock, copy the sections of jo-2012 in"
+    return _saved(scenario, result, out, notes, use)
 
 
 def default_rates(
@@ -35,7 +35,8 @@ def default_rates(
     reading: Reading,
 ) -> Result:
     notes: list[str] = []
-    rates, drivers = ([load_table(table, SERIES, reading, notes) for table in tables] for tables in (history, macro))
+    rates = [load_table(table, SERIES, reading, notes) for table in history]
+    drivers = [load_table(table, SERIES, reading, notes) for table in macro]
     scenario, result = calibration.default_rates(rates, drivers, stress)
     return _saved(
         scenario,
@@ -47,11 +48,12 @@ def default_rates(
 
 
 def check_sectors(
-    system: System, prices: Series, clusters: int | None, returns: bool, seed: int, reading: Reading
+    loaded: Loaded, prices: Series, clusters: int | None, returns: bool, seed: int, reading: Reading
 ) -> Result:
     notes: list[str] = []
-    result = calibration.check_sectors(system, load_table(prices, SERIES, reading, notes), clusters, returns, seed)
-    return replace(result, notes=tuple(notes))
+    table = load_table(prices, SERIES, reading, notes)
+    result = calibration.check_sectors(loaded.system, table, clusters, returns, seed)
+    return replace(result, notes=(*loaded.notes, *notes, *result.notes))
 
 
 def _saved(scenario: dict[str, Any], result: Result, out: str | Path | None, notes: list[str], use: str) -> Result:

@@ -1,63 +1,89 @@
 """Run a named query, with its parameters checked, so that a mistyped id is an error and not an empty answer."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from knockon.cypher.database import Database
 from knockon.cypher.queries.adhoc import answer
-from knockon.cypher.queries.library import find_query
+from knockon.cypher.queries.library import NamedQuery
 from knockon.cypher.store import runs, snapshots
-from knockon.model.errors import InputError, listing, suggestion
+from knockon.model.channels import channels_with, names_of
+from knockon.model.errors import InputError, suggestion
 from knockon.model.notes import Note, caution
 from knockon.model.result import Result
 
 
-def query(
-    database: Database,
-    name: str,
-    snapshot: str | None,
-    run: str | None,
-    model: str | None,
-    timeout: float,
-    given: dict[str, Any],
-) -> Result:
-    named = find_query(name)
-    given = {key.rstrip("_").replace("-", "_"): value for key, value in given.items()}
-    for key in given:
-        if key not in named.options:
-            raise InputError(f"{name} has no parameter {key!r}", suggestion(key, named.options))
-    if missing := [named.options[key].flag for key in named.required if key not in given]:
-        raise InputError(f"{name} needs {listing(missing)}", f"See `knockon query {name} --help`.")
-    values = {key: option.check(given.get(key, option.default)) for key, option in named.options.items()}
-    facts = runs.run_facts(database, run) if run else None
-    if facts and snapshot not in (None, facts["snapshot"]):
-        raise InputError(f"The run {facts['id']} is on the snapshot {facts['snapshot']!r}", "Leave out --snapshot.")
-    snapshot = facts["snapshot"] if facts else snapshot
+@dataclass(frozen=True)
+class Question:
+    """A named query, the checked values of its parameters, and what it is asked of."""
+
+    query: NamedQuery
+    values: Mapping[str, Any]
+    snapshot: str | None = None
+    run: str | None = None
+    model: str | None = None
+    timeout: float = 60
+
+    @property
+    def ids(self) -> list[str]:
+        """The institutions that it names."""
+        named = (self.values[key] for key, option in self.query.options.items() if option.metavar == "ID")
+        return [key for key in named if key is not None]
+
+
+def ask(database: Database, question: Question) -> Result:
+    """The answer is `tables["rows"]`."""
+    snapshot = question.snapshot
+    run = runs.run_facts(database, question.run) if question.run else None
+    if run:
+        if snapshot not in (None, run["snapshot"]):
+            raise InputError(f"The run {run['id']} is on the snapshot {run['snapshot']!r}", "Leave out --snapshot.")
+        snapshot = run["snapshot"]
     if snapshot is None:
         raise InputError("No snapshot is named", "Give --snapshot NAME.")
-    if named.needs_run:
+    if question.query.needs_run:
         snapshots.snapshot_facts(database, snapshot)
-        facts = facts or runs.latest_traced(database, snapshot, model)
-        if model not in (None, facts["model"]):
-            raise InputError(f"The run {facts['id']} is not a {model} run", "Give --run or --model, not both.")
-        if not facts["traced"]:
-            raise InputError(f"The run {facts['id']} traces no losses", "Name a run of a contagion model.")
-        _check_trigger(database, facts, values.get("trigger"))
-        notes = [f"From the run {facts['id']}.", *runs.run_notes(facts), *_edited_since(database, facts)]
-    else:
-        stored = snapshots.open_snapshot(database, snapshot)
-        notes = [*stored.system.caveats(), *stored.notes]
-    if ids := [values[key] for key, option in named.options.items() if option.metavar == "ID"]:
-        system = runs.system_of_run(database, facts["id"]) if facts and named.needs_run else stored.system
-        system.positions(ids)
-    found = facts["id"] if facts and named.needs_run else None
-    rows = answer(database, named.text, {**values, "snapshot": snapshot, "run": found}, False, timeout)
-    if found:
-        runs.run_facts(database, found)  # fails if it was deleted meanwhile, when the answer could be half of it
-    if rows.empty and facts and facts["threshold"] and "id" in values:
-        notes.append("The graph leaves out this run's small losses. `knockon explain` gives them all.")
-    if len(rows) == values.get("limit"):
+        return _of_run(database, question, run or runs.latest_traced(database, snapshot, question.model))
+    stored = snapshots.open_snapshot(database, snapshot)
+    stored.system.positions(question.ids)
+    return _answered(database, question, snapshot, None, [*stored.system.caveats(), *stored.notes])
+
+
+def _of_run(database: Database, question: Question, run: dict[str, Any]) -> Result:
+    if question.model not in (None, run["model"]):
+        raise InputError(f"The run {run['id']} is not a {question.model} run", "Give --run or --model, not both.")
+    if not run["traced"]:
+        raise InputError(f"The run {run['id']} traces no losses", "Name a run of a contagion model.")
+    _check_trigger(database, run, question.values.get("trigger"))
+    if question.ids:
+        runs.system_of_run(database, run["id"]).positions(question.ids)
+    notes = [f"From the run {run['id']}.", *runs.run_notes(run), *_edited_since(database, run)]
+    return _answered(database, question, run["snapshot"], run, notes)
+
+
+def _answered(
+    database: Database, question: Question, snapshot: str, run: dict[str, Any] | None, notes: list[str]
+) -> Result:
+    channels = channels_with(runs.run_channels(run) if run else ())
+    run_id = run["id"] if run else None
+    always = {
+        "snapshot": snapshot,
+        "run": run_id,
+        "to_lender": names_of(channels, "to_lender"),
+        "to_borrower": names_of(channels, "to_borrower"),
+    }
+    rows = answer(database, question.query.text, {**question.values, **always}, False, question.timeout)
+    if run:
+        runs.run_facts(database, run["id"])  # fails if it was deleted meanwhile, when the answer could be half of it
+        if rows.empty and run["threshold"] and "id" in question.values:
+            notes.append("The graph leaves out this run's small losses. `knockon explain` gives them all.")
+    if len(rows) == question.values.get("limit"):
         notes.append(f"These are the first {len(rows):,} rows. Raise --limit for more.")
-    return Result(name, values, {"rows": len(rows)}, {"rows": rows}, tuple(notes), run=found, snapshot=snapshot)
+    summary = {"rows": len(rows)}
+    return Result(
+        question.query.name, question.values, summary, {"rows": rows}, tuple(notes), run=run_id, snapshot=snapshot
+    )
 
 
 def _edited_since(database: Database, run: dict[str, Any]) -> list[Note]:

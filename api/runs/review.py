@@ -1,117 +1,155 @@
-"""Look back at results: explain one, compare two, or repeat one."""
+"""Look back at results: explain one, compare two, repeat one, or write them up."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from knockon.analytics.registry import find_model
+from knockon.analytics.registry import MODELS, find_model
 from knockon.analytics.studies import comparison, explanation
 from knockon.cypher.store.runs import read_run, run_facts, system_of_run
 from knockon.model.errors import InputError
 from knockon.model.notes import as_notes
 from knockon.model.recipe import Recipe
 from knockon.model.result import Result
+from knockon.model.system import System
 from knockon.model.version import VERSION
+from knockon.resources.executor import Executor
+from knockon.resources.store import Store
 from knockon.runs.running import perform
 from knockon.systems.sources import narrowed
 
-if TYPE_CHECKING:
-    from knockon.model.system import System
-    from knockon.workspace import Workspace
+
+class Recalled(NamedTuple):
+    """A result, with the system that it ran on and how."""
+
+    result: Result
+    system: System
+    recipe: Recipe
 
 
-def recall(workspace: "Workspace", run: str | Result) -> tuple[Result, "System", Recipe]:
-    """A result with the system that it ran on, from the database or from memory."""
+def stored_run(store: Store, run: str) -> tuple[Result, Recipe]:
+    """A run as it was stored. It can be read without the plug-in that made it."""
+    result, recipe = read_run(store.database, run)
+    if recipe.model in MODELS:
+        result = find_model(recipe.model).described(result)
+    return result, recipe
+
+
+def recall(store: Store, run: str | Result) -> Recalled:
+    """From the store, or from memory."""
     if isinstance(run, Result) and run.run is None:
         if run.system is None or run.recipe is None:
             raise InputError(f"This {run.model} result is not a run on one system", "Give the result of a model.")
-        return run, run.system, run.recipe
-    result, recipe = read_run(workspace.database, str(run.run) if isinstance(run, Result) else run)
-    result = find_model(recipe.model).described(result)
-    return result, narrowed(system_of_run(workspace.database, str(result.run)), recipe.subgraph), recipe
+        return Recalled(run, run.system, run.recipe)
+    result, recipe = stored_run(store, str(run.run) if isinstance(run, Result) else run)
+    system = system_of_run(store.database, str(result.run))
+    return Recalled(result, narrowed(system, recipe.subgraph), recipe)
 
 
-def explain(workspace: "Workspace", run: str | Result, institution: str, trigger: str | None) -> Result:
-    result, system, recipe = recall(workspace, run)
+def explain(store: Store, run: str | Result, institution: str, trigger: str | None) -> Result:
+    """Why an institution failed in a run, or how close it came."""
+    stored, system, recipe = recall(store, run)
     system.positions([institution])
-    stored, notes = result, []
     if recipe.action in ("sweep", "ensemble"):
-        raise InputError(
-            f"This {recipe.action} is many runs, so it has no one loss to explain",
-            "Run the model once, and explain that run.",
-        )
-    if underlying := find_model(recipe.model).explained_by:
-        known = find_model(underlying).parameters.options()
-        recipe = replace(
-            recipe,
-            model=underlying,
-            parameters={name: value for name, value in recipe.parameters.items() if name in known},
-        )
+        cause = f"This {recipe.action} is many runs, so it has no one loss to explain"
+        raise InputError(cause, "Run the model once, and explain that run.")
+    model = find_model(recipe.model) if recipe.model in MODELS else None
+    result = stored
+    notes = []
+    if model and model.explained_by:
+        recipe = _as_run_of(model.explained_by, recipe)
+        model = find_model(recipe.model)
         result = perform(recipe, system)
-        notes.append(f"These are the losses of the {underlying} on which this {stored.model} run rests.")
+        notes.append(f"These are the losses of the {recipe.model} on which this {stored.model} run rests.")
     if "trigger" not in result.trace.outcomes:
-        raise InputError(
-            f"The model {recipe.model} traces no losses, so there is none to explain",
-            "Its figures are in the run's tables: see `knockon runs show`.",
-        )
-    listed = result.tables.get("triggers")
-    labels = list(listed["trigger"] if listed is not None else result.trace.outcomes["trigger"].unique()) or ["shock"]
+        cause = f"The model {recipe.model} traces no losses, so there is none to explain"
+        raise InputError(cause, "Its figures are in the run's tables: see `knockon runs show`.")
+
+    labels = _case_labels(result)
     case = explanation.choose_case(result.trace, labels, institution, trigger)
-    hurt = len(explanation.hurt_in(result.trace, institution))
-    if result.trace.threshold and len(labels) > 1:
-        # The graph left small losses out, so the one case is run again for the exact split.
-        again = replace(recipe, parameters={**recipe.parameters, "trigger": [case], "each": False})
-        result = perform(again, system)
     if len(labels) > 1 and trigger is None:
-        which = f"this is the worst for {institution}" if hurt else f"none costs {institution} enough to be recorded"
+        which = f"this is the worst for {institution}"
+        if explanation.hurt_in(result.trace, institution).empty:
+            which = f"none costs {institution} enough to be recorded"
         notes.append(f"Of the run's {len(labels):,} triggers, {which}. Choose another with --trigger.")
-    explained = explanation.explain(find_model(recipe.model), system, result, institution, case)
+    if model and result.trace.threshold and len(labels) > 1:
+        # The graph left small losses out, so the one case is run again for the exact split.
+        alone = {**recipe.parameters, "trigger": [case], "each": False}
+        result = perform(replace(recipe, parameters=alone), system)
+    explained = explanation.explain(model, system, result, institution, case)
     return replace(explained, run=stored.run, snapshot=stored.snapshot, notes=(*explained.notes, *notes))
 
 
-def compare(workspace: "Workspace", first: str | Result, second: str | Result) -> Result:
-    one, other = recall(workspace, first), recall(workspace, second)
-    results, systems, recipes = (one[0], other[0]), (one[1], other[1]), (one[2], other[2])
-    alike = len({(recipe.action, recipe.model) for recipe in recipes}) == 1
-    units = [(system.currency, system.unit) for system in systems]
+def _as_run_of(model: str, recipe: Recipe) -> Recipe:
+    known = find_model(model).parameters.options()
+    parameters = {name: value for name, value in recipe.parameters.items() if name in known}
+    return replace(recipe, model=model, parameters=parameters)
+
+
+def _case_labels(result: Result) -> list[str]:
+    if "triggers" in result.tables:
+        labels = result.tables["triggers"]["trigger"]
+    else:
+        labels = result.trace.outcomes["trigger"].unique()
+    return list(labels) or ["shock"]
+
+
+def compare(store: Store, executor: Executor, first: str | Result, second: str | Result) -> Result:
+    """What changed between two runs. For runs of one kind, also from which cause."""
+    one = recall(store, first)
+    other = recall(store, second)
+    units = [(run.system.currency, run.system.unit) for run in (one, other)]
     if any(None not in pair and pair[0] != pair[1] for pair in zip(*units, strict=True)):
-        raise InputError(
-            f"The runs are in different units: {units[0]} and {units[1]}", "Compare runs in one currency and unit."
+        cause = f"The runs are in different units: {units[0]} and {units[1]}"
+        raise InputError(cause, "Compare runs in one currency and unit.")
+
+    def rerun(system: System, side: int) -> Result:
+        recipe = (one, other)[side].recipe
+        inputs = dict(recipe.inputs)
+        if "shock" in inputs:
+            # A shock's rows for institutions that this mixture lacks have nothing to fall on.
+            inputs["shock"] = inputs["shock"][inputs["shock"]["id"].isin(system.ids)]
+        return perform(replace(recipe, inputs=inputs), system)
+
+    alike = (one.recipe.action, one.recipe.model) == (other.recipe.action, other.recipe.model)
+    with executor.computing():
+        return comparison.compare(
+            (one.result, other.result),
+            (one.system, other.system),
+            rerun if alike else None,
+            find_model(one.recipe.model).headline,
         )
 
-    def rerun(system: "System", side: int) -> Result:
-        # A shock's rows for institutions that this mixture lacks have nothing to fall on.
-        inputs = {
-            name: table[table["id"].isin(system.ids)] if name == "shock" else table
-            for name, table in recipes[side].inputs.items()
-        }
-        return perform(replace(recipes[side], inputs=inputs), system)
 
-    with workspace.computing():
-        return comparison.compare(results, systems, rerun if alike else None, find_model(recipes[0].model).headline)
-
-
-def replay(workspace: "Workspace", run: str) -> Result:
-    stored, system, recipe = recall(workspace, run)
-    with workspace.computing():
+def replay(store: Store, executor: Executor, run: str) -> Result:
+    """Repeat a stored run, and say which of its parts come out the same."""
+    stored, system, recipe = recall(store, run)
+    with executor.computing():
         different = comparison.differences(stored, perform(recipe, system))
-    version = run_facts(workspace.database, str(stored.run))["version"]
+    finding = "The replay gives the same result."
+    if different:
+        finding = f"The replay differs from the stored run in: {', '.join(different)}."
     parts = pd.DataFrame({"part": ["summary", *stored.tables]})
-    finding = (
-        f"The replay differs from the stored run in: {', '.join(different)}."
-        if different
-        else "The replay gives the same result."
-    )
-    summary = {"same": not different, "stored_version": version, "version": VERSION}
-    tables = {"parts": parts.assign(same=~parts["part"].isin(different))}
+    version = run_facts(store.database, str(stored.run))["version"]
     return Result(
         stored.model,
         stored.parameters,
-        summary,
-        tables,
-        tuple(note.at_level("info") if note.level == "caution" else note for note in as_notes(stored.notes)),
-        (finding,),
+        summary={"same": not different, "stored_version": version, "version": VERSION},
+        tables={"parts": parts.assign(same=~parts["part"].isin(different))},
+        # Whether it is the same must lead, and not the run's own cautions.
+        notes=tuple(note.at_level("info") if note.level == "caution" else note for note in as_notes(stored.notes)),
+        findings=(finding,),
         run=stored.run,
         snapshot=stored.snapshot,
     )
+
+
+def report(store: Store, runs: Sequence[str | Result], out: Path, publish: bool, title: str | None) -> None:
+    """Write runs as a page, a workbook or GraphML."""
+    from knockon.reports.handover import write_report
+
+    recalled = [recall(store, run) for run in runs]
+    write_report([replace(run.result, system=run.system, recipe=run.recipe) for run in recalled], out, publish, title)

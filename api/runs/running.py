@@ -1,80 +1,145 @@
 """Carry out a recipe on a system. Runs, replays, comparisons and explanations all come through here."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from knockon.analytics.estimation.options import EstimateParameters
 from knockon.analytics.registry import find_model
-from knockon.model.errors import InputError
-from knockon.model.recipe import Recipe
+from knockon.analytics.studies.reverse import ReverseParameters, reverse
+from knockon.analytics.studies.sweep import SNAPSHOT
+from knockon.loaders.parsing.sheets.files import Reading
+from knockon.model.notes import caution
+from knockon.model.parameters import Parameters
+from knockon.model.recipe import Recipe, separate
 from knockon.model.result import Result
 from knockon.model.system import System
-from knockon.resources.reader import resolve, separate
-from knockon.systems.sources import Given, load, source_of, take
+from knockon.resources.executor import Executor
+from knockon.resources.store import Store
+from knockon.runs.sweeping import SweepParameters, perform_sweep
+from knockon.systems.sources import Loaded, Origin, load
 
 if TYPE_CHECKING:
     from knockon.cypher.store.snapshots import Snapshot
-    from knockon.workspace import Workspace
 
 SAMPLING = ("density", "seed", "balance", "liabilities_from", "by_layer")  # the options of --ensemble
 
 
-def perform(recipe: Recipe, system: System) -> Result:
-    model = find_model(recipe.model)
-    if recipe.action == "sweep":
-        from knockon.runs.sweeping import sweep
+@dataclass(frozen=True)
+class Ensemble:
+    """How many networks to sample, and how."""
 
-        return sweep(recipe, {None: system})
+    size: int
+    sampling: EstimateParameters
+
+
+@dataclass(frozen=True)
+class Run:
+    """One model on one system: as it is, over sampled networks, or in reverse."""
+
+    model: str
+    origin: Origin
+    parameters: Parameters
+    notes: tuple[str, ...] = ()  # from reading the parameters' files
+    study: Ensemble | ReverseParameters | None = None
+
+    def recipe(self, subgraph: Mapping[str, Any]) -> Recipe:
+        """Its stored form."""
+        parameters, inputs = separate(self.parameters.values())
+        if isinstance(self.study, Ensemble):
+            options = {"size": self.study.size, **self.study.sampling.given()}
+            return Recipe("ensemble", self.model, parameters, options, subgraph, inputs)
+        if isinstance(self.study, ReverseParameters):
+            return Recipe("reverse", self.model, parameters, self.study.values(), subgraph, inputs)
+        return Recipe("run", self.model, parameters, {}, subgraph, inputs)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One model over a grid."""
+
+    model: str
+    origin: Origin
+    parameters: Parameters
+    given: tuple[str, ...]  # the parameters that the user named
+    axes: Mapping[str, list[Any]]
+    settings: SweepParameters
+    shaping: Mapping[str, Any] = field(default_factory=dict)  # fixed options of the example and the estimate
+    files: Mapping[str, pd.DataFrame | dict[str, Any]] = field(default_factory=dict)  # of the axes, by NAME=VALUE
+    notes: tuple[str, ...] = ()
+
+    def recipe(self, subgraph: Mapping[str, Any]) -> Recipe:
+        """Its stored form."""
+        parameters, inputs = separate(self.parameters.values())
+        documents, tables = separate(self.files)
+        options = {"axes": self.axes, "fixed": self.shaping, "documents": documents, "given": sorted(self.given)}
+        return Recipe("sweep", self.model, parameters, options | self.settings.values(), subgraph, inputs | tables)
+
+
+def perform(recipe: Recipe, system: System) -> Result:
+    """What a recipe gives on a system. Nothing is read or stored."""
+    if recipe.action == "sweep":
+        return perform_sweep(recipe, {None: system})
+    model = find_model(recipe.model)
     parameters = model.parameters.build({**recipe.parameters, **recipe.inputs})
     if recipe.action == "ensemble":
         from knockon.analytics.studies.ensemble import ensemble
 
         sampling = dict(recipe.options)
-        return ensemble(recipe.model, system, parameters, sampling.pop("size"), EstimateParameters(**sampling))
+        size = sampling.pop("size")
+        return ensemble(recipe.model, system, parameters, size, EstimateParameters(**sampling))
     if recipe.action == "reverse":
-        from knockon.analytics.studies.reverse import ReverseParameters, reverse
-
         return reverse(recipe.model, system, parameters, ReverseParameters(**recipe.options))
     return model.run(system, parameters)
 
 
-def start(
-    workspace: "Workspace", action: str, model: str, given: Given, options: dict[str, Any], own: dict[str, Any]
-) -> Result:
-    """`own` holds the action's options, and `options` those of the source and the model."""
-    source, declared, notes = source_of(given, options), find_model(model).parameters, list[str]()
-    if action == "ensemble":
-        own |= take(options, set(SAMPLING) - set(declared.options())) | (
-            {"seed": options["seed"]} if "seed" in options else {}
-        )
-    elif stray := set(options) & set(SAMPLING) - set(declared.options()):
-        raise InputError(
-            f"--{min(stray).replace('_', '-')} only goes with --ensemble here", "Give --ensemble N, or leave it out."
-        )
-    parameters, inputs = separate(resolve(declared, options, workspace.reading, notes).values())
-    loaded = load(workspace, given, source)
-    recipe = Recipe(action, model, parameters, own, loaded.subgraph, inputs)
-    with workspace.computing():
+def run_model(store: Store, reading: Reading, executor: Executor, request: Run) -> Result:
+    """Load the system, run, and write back if it came from a snapshot."""
+    loaded = load(store, reading, request.origin)
+    recipe = request.recipe(loaded.subgraph)
+    with executor.computing():
         result = perform(recipe, loaded.system)
-    return finish(
-        workspace,
-        replace(result, notes=(*loaded.notes, *notes, *result.notes), system=loaded.system),
-        recipe,
-        loaded.snapshot,
-    )
+    result = replace(result, notes=(*loaded.notes, *request.notes, *result.notes), system=loaded.system)
+    return _finish(store, result, recipe, loaded.snapshot)
 
 
-def finish(workspace: "Workspace", result: Result, recipe: Recipe, snapshot: "Snapshot | None") -> Result:
-    """Write a result back, if it came from a snapshot."""
-    shown = {name: value for name, value in recipe.subgraph.items() if name != "ids"}
-    result = replace(result, parameters={**result.parameters, **shown}, recipe=recipe)
+def run_sweep(store: Store, reading: Reading, executor: Executor, request: Sweep) -> Result:
+    """A sweep is written back only if all of its points are on one snapshot."""
+    source = request.origin.source
+    loaded: dict[str | None, Loaded] = {}
+    if not request.settings.example:
+        for name in request.axes.get(SNAPSHOT, [None]):
+            origin = replace(request.origin, source=replace(source, snapshot=name or source.snapshot))
+            loaded[name] = load(store, reading, origin)
+    first = next(iter(loaded.values()), None)
+    recipe = request.recipe(first.subgraph if first else {})
+    with executor.computing():
+        result = perform_sweep(recipe, {name: each.system for name, each in loaded.items()})
+    notes = [*(first.notes if first else ()), *request.notes]
+    if request.settings.consolidate and source.layer:
+        notes.append(_LAYER_BEFORE_CONSOLIDATION)
+    result = replace(result, notes=(*notes, *result.notes), system=first.system if first else None)
+    return _finish(store, result, recipe, first.snapshot if first and source.snapshot else None)
+
+
+_LAYER_BEFORE_CONSOLIDATION = caution(
+    "--layer acts before --consolidate, so claims and stakes of other layers inside a group still count "
+    "in its assets and capital. To drop them, sweep a system made by `knockon consolidate --layer`."
+)
+
+
+def _finish(store: Store, result: Result, recipe: Recipe, snapshot: "Snapshot | None") -> Result:
+    subgraph = {name: value for name, value in recipe.subgraph.items() if name != "ids"}
+    result = find_model(recipe.model).described(result)
+    result = replace(result, parameters={**result.parameters, **subgraph}, recipe=recipe)
     if snapshot is None:
         return result
-    from knockon.cypher.store.runs import write_run
-
-    trace, notes = result.trace, result.notes
+    trace = result.trace
+    notes = result.notes
     if trace.threshold:
         limit = f"under {trace.threshold:.1%} of capital" if trace.threshold <= 1 else "that tip nobody over"
         notes += (f"The graph holds every failure and total, but leaves out single losses {limit}.",)
     result = replace(result, notes=notes, snapshot=snapshot.name, tracer=lambda: trace)
-    return replace(result, run=write_run(workspace.database, snapshot, result, recipe))
+    return replace(result, run=store.write_run(snapshot, result, recipe))

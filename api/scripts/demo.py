@@ -2,31 +2,84 @@
 
 from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import pandas as pd
 
+from knockon.calls.runs import Call, parse_run
+from knockon.cypher.queries.library import find_query
+from knockon.examples import find_example
+from knockon.loaders.parsing.sheets.files import Reading
+from knockon.model.notes import Note
 from knockon.model.result import Result
+from knockon.model.system import System
 from knockon.model.wording import figure
-from knockon.systems.importing import same_figures
+from knockon.resources.executor import Executor
+from knockon.resources.store import Store
+from knockon.runs import review
+from knockon.runs.querying import Question, ask
+from knockon.runs.running import run_model
+from knockon.systems.destination import Destination
 
-if TYPE_CHECKING:
-    from knockon.workspace import Workspace
 
+def run_demo(store: Store, executor: Executor, report: Path) -> Result:
+    """Store the example, let each institution fail, ask the graph, find a remedy, and write a report."""
+    example = find_example("demo")
+    system = example.build(example.parameters()).system
+    name = _store_example(store, system)
 
-def run_demo(workspace: "Workspace", report: Path) -> Result:
-    system, taken = workspace.example("demo").system, set(workspace.snapshots()["name"])
-    assert system is not None
-    # A snapshot of the user's own may be called demo, and is left alone.
-    names = ("demo" if number == 1 else f"demo-{number}" for number in count(1))
-    name = next(name for name in names if name not in taken or same_figures(workspace.system(name), system))
-    workspace.example("demo", name, reuse=True)
-    cascade = workspace.run("cascade", name)
+    def run(model: str, **options: Any) -> Result:
+        return run_model(store, Reading(), executor, parse_run(Call(model, name, options), Reading()))
+
+    def rows(query: str, **values: Any) -> pd.DataFrame:
+        named = find_query(query)
+        return ask(store.database, Question(named, named.values_of(values), run=cascade.run)).tables["rows"]
+
+    cascade = run("cascade")
     trigger = cascade.summary["worst_trigger"]
-    failures = workspace.query("failures", run=cascade.run, trigger=trigger).tables["rows"]
+    failures = rows("failures", trigger=trigger)
+    channels = rows("key-channels", limit=5)[["to", "from", "failures", "loss"]]
+    remedy = run("remedy-cascade", trigger=trigger)
+    review.report(store, [cascade, remedy], report, False, "Contagion in an illustrative financial system")
+
+    opening = (
+        f"The snapshot {name!r} holds an illustrative system of {system.size} institutions, with "
+        f"{figure(system.exposures['amount'].sum())} million lent between them. Each was made to fail in turn."
+    )
+    commands = [
+        (f"knockon explain {cascade.run} {failures['id'].iloc[-1]} --trigger {trigger}", "why the last one fails"),
+        (f"knockon query vulnerable --snapshot {name}", "who fails most often"),
+        (f"knockon sweep cascade --snapshot {name} --vary lgd=0.2:1:0.2", "how much recoveries matter"),
+        ("knockon db browser", "the graph in Neo4j Browser"),
+        ("knockon db stop", "when you have finished"),
+    ]
+    return Result(
+        "demo",
+        tables={
+            "who_fails": _who_fails(system, cascade, trigger, failures),
+            "key_channels": channels.rename(columns={"to": "lender", "from": "borrower"}),
+            "next": pd.DataFrame(commands, columns=["command", "for"]),
+        },
+        notes=(Note(f"The report is {report.absolute()}", "advice"),),
+        findings=(opening, *cascade.findings, *remedy.findings),
+        run=cascade.run,
+        snapshot=name,
+    )
+
+
+def _store_example(store: Store, system: System) -> str:
+    """A snapshot of the user's own may be called demo, and is left alone."""
+    names = ("demo" if number == 1 else f"demo-{number}" for number in count(1))
+    name = next(name for name in names if not store.exists(name) or Destination(name).holds(store, system))
+    Destination(name, reuse=True).deliver(store, system, Result("example"))
+    return name
+
+
+def _who_fails(system: System, cascade: Result, trigger: str, failures: pd.DataFrame) -> pd.DataFrame:
     links = cascade.trace.transmissions
-    tipped = links[(links["trigger"] == trigger) & links["decisive"]].set_index("target").loc[failures["id"]]
-    story = pd.DataFrame(
+    decisive = links[(links["trigger"] == trigger) & links["decisive"]]
+    tipped = decisive.set_index("target").loc[failures["id"]]
+    return pd.DataFrame(
         {
             "round": failures["round"],
             "fails": failures["name"],
@@ -34,26 +87,4 @@ def run_demo(workspace: "Workspace", report: Path) -> Result:
             "tipped_by_its_claim_on": system.names[tipped["source"]].to_numpy(),
             "claim": tipped["loss"].to_numpy(),
         }
-    )
-    channels = workspace.query("key-channels", run=cascade.run, limit=5).tables["rows"]
-    channels = channels[["to", "from", "failures", "loss"]].set_axis(["lender", "borrower", "failures", "loss"], axis=1)
-    remedy = workspace.remedy("cascade", name, trigger=trigger)
-    workspace.report([cascade, remedy], report, title="Contagion in an illustrative financial system")
-    last = failures["id"].iloc[-1]
-    findings = (
-        f"The snapshot {name!r} holds an illustrative system of {system.size} institutions, with "
-        f"{figure(system.exposures['amount'].sum())} million lent between them. Each was made to fail in turn.",
-        *cascade.findings,
-        *remedy.findings,
-    )
-    commands = [
-        (f"knockon explain {cascade.run} {last} --trigger {trigger}", "why the last one fails"),
-        (f"knockon query vulnerable --snapshot {name}", "who fails most often"),
-        (f"knockon sweep cascade --snapshot {name} --vary lgd=0.2:1:0.2", "how much recoveries matter"),
-        ("knockon db browser", "the graph in Neo4j Browser"),
-        ("knockon db stop", "when you have finished"),
-    ]
-    tables = {"who_fails": story, "key_channels": channels, "next": pd.DataFrame(commands, columns=["command", "for"])}
-    return Result(
-        "demo", {}, {}, tables, (f"The report is {report.absolute()}",), findings, run=cascade.run, snapshot=name
     )

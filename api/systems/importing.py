@@ -1,31 +1,27 @@
 """Read returns from one or more sources, join them, reconcile them, and store or write the system."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from knockon.loaders.export import write_system
+from knockon.loaders.importers.declaration import Importer
 from knockon.loaders.importers.matrix.labels import Roster
+from knockon.loaders.importers.tables import TablesOptions, read_any
 from knockon.loaders.joining.assemble import Joining, assemble
 from knockon.loaders.parsing.selection import ImportReading, Selection
 from knockon.loaders.parsing.sheets.files import Reading
 from knockon.loaders.reconcile import reconcile
-from knockon.loaders.registry import IMPORTERS, Importer
+from knockon.loaders.registry import find_importer
 from knockon.loaders.returns import Returns
-from knockon.model.csvfile import write_csv
-from knockon.model.errors import InputError, suggestion
+from knockon.model.notes import Note
 from knockon.model.parameters import Parameters
 from knockon.model.result import Result
+from knockon.model.schema import FACTS
 from knockon.model.system import System
-from knockon.resources.reader import resolve
-from knockon.systems.sources import take
-
-if TYPE_CHECKING:
-    from knockon.cypher.store.snapshots import Snapshot
-    from knockon.workspace import Workspace
+from knockon.resources.store import Store
+from knockon.systems.destination import Destination
 
 Tables = str | Path | Mapping[str, pd.DataFrame]
 COMPARED = "Compared with the snapshot {!r} for jumps."
@@ -33,98 +29,80 @@ Previous = Callable[[System], tuple[str, System] | None]  # the name and figures
 
 
 @dataclass(frozen=True)
-class Destination:
-    """A new snapshot, a folder of input tables, both, or neither."""
+class Import:
+    """What to read, and how. With only a path, it is the input tables."""
 
-    name: str | None = None
-    out: str | Path | None = None
-    overwrite: bool = False
-    reuse: bool = False  # accept a snapshot of that name if it holds the same figures
+    path: Tables
+    importer: str = "tables"
+    options: Parameters = field(default_factory=TablesOptions)
+    selection: Selection = field(default_factory=Selection)
+    joining: Joining = field(default_factory=Joining)
+    others: tuple[Tables | System, ...] = ()
+    with_snapshots: tuple[str, ...] = ()
+    previous: str | None = None
+    destination: Destination = field(default_factory=Destination)
+    notes: tuple[str, ...] = ()  # from reading the options' own files
 
-    def check(self, workspace: "Workspace") -> None:
-        """Refuse a name that is taken before any long work is done."""
-        if self.name is not None:
-            from knockon.cypher.store import snapshots
+    def at(self, period: str | None) -> "Import":
+        """The same import, of one date."""
+        options = self.options
+        if "period" in options.options():
+            options = options.build(options.values() | {"period": period})
+        return replace(self, options=options, selection=replace(self.selection, period=period))
 
-            snapshots.check_name(self.name)
-            if not self.reuse and snapshots.find_snapshot(workspace.database, self.name):
-                raise snapshots.name_taken(self.name)
+    def with_stored(self, store: Store) -> "Import":
+        """With the snapshots to join read from the store."""
+        stored = [store.open(name).system for name in self.with_snapshots]
+        return replace(self, others=(*self.others, *stored), with_snapshots=())
 
-    def holds(self, workspace: "Workspace", system: System) -> bool:
-        """Whether the snapshot exists already, with the same figures."""
-        from knockon.cypher.store import snapshots
+    def earlier(self, store: Store, system: System) -> tuple[str, System] | None:
+        """The snapshot named; or, for a dated import into the store, the latest earlier one with most of its ids."""
+        name = self.previous
+        if name is None and self.destination.name is not None and system.date:
+            from knockon.cypher.store.snapshots import latest_before
 
-        if self.name is None or not snapshots.find_snapshot(workspace.database, self.name):
-            return False
-        return same_figures(snapshots.read_snapshot(workspace.database, self.name), system)
-
-    def deliver(
-        self, workspace: "Workspace", system: System, account: Result, parent: "Snapshot | None" = None
-    ) -> Result:
-        if self.out is not None:
-            write_system(system, Path(self.out), self.overwrite)
-            for name in {"shock", "history"} & set(account.tables):
-                write_csv(account.tables[name], Path(self.out) / f"{name}.csv")
-        if self.name is not None:
-            from knockon.cypher.store import snapshots
-
-            if not (self.reuse and self.holds(workspace, system)):
-                snapshots.write_snapshot(workspace.database, self.name, system, parent)
-        return replace(account, snapshot=self.name, system=system)
+            name = latest_before(store.database, system)
+        return None if name is None else (name, store.open(name).system)
 
 
-def same_figures(first: System, second: System) -> bool:
-    def content(system: System) -> list[str]:
-        return [frame.drop(columns="source", errors="ignore").to_csv(index=False) for frame in system.tables.values()]
+def import_returns(store: Store, reading: Reading, request: Import) -> Result:
+    """Read, reconcile and deliver one system."""
+    request = request.with_stored(store)
+    request.destination.check(store)
+    system, account = read_system(request, reading, lambda system: request.earlier(store, system))
+    return request.destination.deliver(store, system, account)
 
-    return content(first) == content(second)
 
-
-def read_system(
-    kind: str,
-    path: Tables,
-    others: Sequence[Tables | System],
-    options: dict[str, Any],
-    reading: Reading,
-    previous: Previous = lambda system: None,
-) -> tuple[System, Result]:
-    """The system in the files at `path`, joined with `others`, and its reconciliation."""
-    if kind not in IMPORTERS:
-        raise InputError(f"There is no importer {kind!r}", suggestion(kind, IMPORTERS))
-    importer, notes = IMPORTERS[kind], list[str]()
-    joining = resolve(Joining, take(options, Joining.options()), reading, notes)
-    selection = Selection(**take(options, Selection.options()))
-    own = {name: value for name, value in selection.values().items() if name in importer.options.options()}
-    chosen = resolve(importer.options, options | own, reading, notes)
-    reading = ImportReading(**(reading.values() | selection.values()))
-    sources = _read_sources(importer, path, chosen, others, reading)
-    sources[0].notes += notes
-    system, joined = assemble(sources, joining, reading)
-    importer.check(system, chosen)
+def read_system(request: Import, reading: Reading, previous: Previous = lambda system: None) -> tuple[System, Result]:
+    """The system in the files, joined with the others, and its reconciliation."""
+    importer = find_importer(request.importer)
+    reading = ImportReading(**(reading.values() | request.selection.values()))
+    sources = _read_sources(importer, request, reading)
+    sources[0].notes += request.notes
+    system, joined = assemble(sources, request.joining, reading)
+    importer.check(system, request.options)
     earlier = previous(system)
     if earlier:
-        joined.notes.append(COMPARED.format(earlier[0]))
+        joined.notes.append(Note(COMPARED.format(earlier[0]), "check", "routine"))
     account = reconcile(system, joined, earlier[1] if earlier else None)
-    selected = {name: value for name, value in selection.values().items() if value}
-    return system, replace(
-        account, parameters={"importer": kind, **chosen.describe(), **joining.describe(), **selected}
-    )
+    selected = {name: value for name, value in request.selection.values().items() if value}
+    parameters = {"importer": request.importer, **request.options.describe(), **request.joining.describe(), **selected}
+    return system, replace(account, parameters=parameters)
 
 
-def _read_sources(
-    importer: Importer, path: Tables, options: Parameters, others: Sequence[Tables | System], reading: Reading
-) -> list[Returns]:
-    def read_others() -> list[Returns]:
-        tables = IMPORTERS["tables"]
-        return [
-            _as_returns(other) if isinstance(other, System) else tables.read(_place(other), tables.options(), reading)
-            for other in others
-        ]
+def _read_sources(importer: Importer, request: Import, reading: Reading) -> list[Returns]:
+    path = _place(request.path)
+    if importer.takes_roster:
+        others = [_read_other(other, reading) for other in request.others]
+        return [importer.read(path, request.options, reading, _roster(others)), *others]
+    first = importer.read(path, request.options, reading)
+    return [first, *(_read_other(other, reading) for other in request.others)]
 
-    if not importer.takes_roster:
-        return [importer.read(_place(path), options, reading), *read_others()]
-    further = read_others()
-    return [importer.read(_place(path), options, reading, _roster(further)), *further]
+
+def _read_other(other: Tables | System, reading: Reading) -> Returns:
+    if isinstance(other, System):
+        return _as_returns(other)
+    return read_any(_place(other), TablesOptions(), reading)
 
 
 def _roster(sources: Sequence[Returns]) -> Roster | None:
@@ -135,22 +113,11 @@ def _roster(sources: Sequence[Returns]) -> Roster | None:
     return None
 
 
-def previous_snapshot(
-    workspace: "Workspace", system: System, given: str | None, name: str | None
-) -> tuple[str, System] | None:
-    """The one named; or, for a dated import into the database, the latest earlier one that holds most of its ids."""
-    if given is None and name is not None and system.date:
-        from knockon.cypher.store.snapshots import latest_before
-
-        given = latest_before(workspace.database, system)
-    return None if given is None else (given, workspace.system(given))
-
-
 def _place(path: Tables) -> Path | Mapping[str, pd.DataFrame]:
     return path if isinstance(path, Mapping) else Path(path)
 
 
 def _as_returns(system: System) -> Returns:
     tables = {name: frame.assign(_at=frame.get("source", name)) for name, frame in system.tables.items() if len(frame)}
-    facts = {name: value for name in ("date", "currency", "unit", "basis") if (value := getattr(system, name))}
+    facts = {name: value for name in FACTS if (value := getattr(system, name))}
     return Returns(tables, facts, list(system.notes), settled=True)

@@ -1,57 +1,50 @@
 """Import each date of a file that holds several, as a system of its own."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from knockon.loaders.export import check_folder
+from knockon.loaders.parsing.sheets.files import Reading
 from knockon.model.errors import InputError, Problems, counted
-from knockon.model.notes import as_notes
+from knockon.model.notes import Note, as_notes
 from knockon.model.result import Result
 from knockon.model.system import System
-from knockon.systems.importing import COMPARED, Destination, Previous, Tables, read_system
-
-if TYPE_CHECKING:
-    from knockon.workspace import Workspace
+from knockon.resources.store import Store
+from knockon.systems.destination import Destination
+from knockon.systems.importing import COMPARED, Import, Previous, read_system
 
 MOST_PERIODS = 400
 Read = Callable[[str | None, Previous], tuple[System, Result]]
 
 
-def import_all_periods(
-    workspace: "Workspace",
-    kind: str,
-    path: Tables,
-    others: Sequence[Tables | System],
-    options: dict[str, Any],
-    destination: Destination,
-    first: Previous,
-) -> Result:
+def import_all_periods(store: Store, reading: Reading, request: Import) -> Result:
     """Every date is read, and every name and folder checked, before any is stored.
 
     The snapshots are called NAME-DATE, and the folders DIR/DATE. Each date is checked for jumps against the last.
     """
-    if clash := [name for name in ("period", "date") if options.get(name)]:
-        raise InputError(f"--all-periods does not go with --{clash[0]}", "Leave out one of them.")
+    for flag, value in (("--period", request.selection.period), ("--date", request.joining.date)):
+        if value:
+            raise InputError(f"--all-periods does not go with {flag}", "Leave out one of them.")
+    request = request.with_stored(store)
+    destination = request.destination
 
     def read(period: str | None, previous: Previous) -> tuple[System, Result]:
-        return read_system(kind, path, others, options | {"period": period}, workspace.reading, previous)
+        return read_system(request.at(period), reading, previous)
 
     places = {period: _place(destination, period) for period in _periods(read)}
-    if len({(place.name, place.out) for place in places.values()}) < len(places) and (
-        destination.name or destination.out
-    ):
+    if (destination.name or destination.out) and len(set(places.values())) < len(places):
         raise InputError("Two of the periods differ only in punctuation", "Spell each period in one way.")
     for place in places.values():
-        place.check(workspace)
-    imports = _read_each(read, places, first)
+        place.check(store)
+    imports = _read_each(read, places, partial(request.earlier, store))
     for period, (system, _) in imports.items():
-        _check(workspace, places[period], system)
-    _deliver(workspace, places, imports)
+        _check(store, places[period], system)
+    _deliver(store, places, imports)
     return _account(places, imports)
 
 
@@ -81,7 +74,8 @@ def _place(destination: Destination, period: str) -> Destination:
 
 
 def _read_each(read: Read, places: dict[str, Destination], previous: Previous) -> dict[str, tuple[System, Result]]:
-    imports, problems = {}, Problems()
+    imports = {}
+    problems = Problems()
     for period in places:
         try:
             imports[period] = read(period, previous)
@@ -98,7 +92,7 @@ def _constant(name: str, system: System) -> Previous:
     return lambda _: (name, system)
 
 
-def _check(workspace: "Workspace", place: Destination, system: System) -> None:
+def _check(store: Store, place: Destination, system: System) -> None:
     if place.out is not None:
         check_folder(Path(place.out), place.overwrite)
     if place.name is not None:
@@ -107,25 +101,22 @@ def _check(workspace: "Workspace", place: Destination, system: System) -> None:
         if len(system.exposures) > snapshots.MOST_STORED:
             cause = f"{place.name} would have more than the database's limit of {snapshots.MOST_STORED:,} exposures"
             raise InputError(cause, "Write the periods with --out, and run on --files.")
-        if (
-            place.reuse
-            and snapshots.find_snapshot(workspace.database, place.name)
-            and not place.holds(workspace, system)
-        ):
+        if place.reuse and store.exists(place.name) and not place.holds(store, system):
             raise snapshots.name_taken(place.name)
 
 
-def _deliver(workspace: "Workspace", places: dict[str, Destination], imports: dict[str, tuple[System, Result]]) -> None:
+def _deliver(store: Store, places: dict[str, Destination], imports: dict[str, tuple[System, Result]]) -> None:
     """If the work is cut short, the snapshots stored so far go again, so that the same command can be repeated."""
     stored = []
     try:
         for period, place in places.items():
-            is_new = place.name is not None and not (place.reuse and place.holds(workspace, imports[period][0]))
-            place.deliver(workspace, *imports[period])
-            stored += [str(place.name)] if is_new else []
+            is_new = place.name is not None and not (place.reuse and place.holds(store, imports[period][0]))
+            place.deliver(store, *imports[period])
+            if is_new:
+                stored.append(str(place.name))
     except BaseException:
         for name in stored:
-            workspace.delete_snapshot(name)
+            store.delete(name)
         raise
 
 
@@ -141,17 +132,7 @@ def _account(places: dict[str, Destination], imports: dict[str, tuple[System, Re
     for name in dict.fromkeys(name for account in accounts.values() for name in account.tables):
         parts = {period: account.tables[name] for period, account in accounts.items() if name in account.tables}
         tables[name] = pd.concat(parts, names=["period"]).reset_index("period").reset_index(drop=True)
-    said: dict[str, list[str]] = {}
-    for period, account in accounts.items():
-        for note in (note for note in account.notes if note not in map(COMPARED.format, places)):
-            said.setdefault(note, []).append(period)
-    notes = [
-        note if len(periods) == len(places) else as_notes([note])[0].reworded(f"{note} ({', '.join(periods)})")
-        for note, periods in said.items()
-    ]
-    notes += ["Each date was compared with the one before it for jumps."] if len(places) > 1 else []
-    warnings = [note for note in as_notes(notes) if note.level == "warning"]
-    notes.sort(key=lambda note: note not in warnings)
+    notes: list[str] = [*_notes(accounts)]
     if names := [place.name for place in places.values() if place.name]:
         notes.append(f"Stored {counted(len(names), 'snapshot')}: {', '.join(names)}.")
     last = list(accounts.values())[-1]
@@ -159,3 +140,20 @@ def _account(places: dict[str, Destination], imports: dict[str, tuple[System, Re
     summary |= {name: last.summary[name] for name in ("currency", "unit")}
     findings = tuple(dict.fromkeys(finding for account in accounts.values() for finding in account.findings))
     return Result("import", {**last.parameters, "period": None}, summary, tables, tuple(notes), findings)
+
+
+def _notes(accounts: dict[str, Result]) -> list[Note]:
+    """Warnings first. A note that holds at some dates only names them."""
+    between_dates = {COMPARED.format(period) for period in accounts}
+    periods_of: dict[Note, list[str]] = {}
+    for period, account in accounts.items():
+        for note in as_notes(account.notes):
+            if note not in between_dates:
+                periods_of.setdefault(note, []).append(period)
+    notes = [
+        note if len(periods) == len(accounts) else note.reworded(f"{note} ({', '.join(periods)})")
+        for note, periods in periods_of.items()
+    ]
+    if len(accounts) > 1:
+        notes.append(Note("Each date was compared with the one before it for jumps.", "check", "routine"))
+    return sorted(notes, key=lambda note: note.level != "warning")

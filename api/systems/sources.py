@@ -7,20 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from knockon.loaders.parsing.sheets.files import Reading
 from knockon.model.errors import InputError, suggestion
-from knockon.model.notes import as_notes
+from knockon.model.notes import Note, as_notes
 from knockon.model.parameters import Parameters, option
 from knockon.model.system import System
+from knockon.resources.store import Store
+from knockon.systems.importing import Import, read_system
 
 if TYPE_CHECKING:
     from knockon.cypher.store.snapshots import Snapshot
-    from knockon.workspace import Workspace
 
 Given = str | Path | System | None  # a snapshot's name, a folder of input tables, or a system in memory
 
 
 @dataclass(frozen=True)
 class Source(Parameters):
+    """A snapshot or a folder, and the part of it to use."""
+
     snapshot: str | None = option(None, "Read this snapshot from Neo4j, and write results back.", metavar="NAME")
     files: str | None = option(None, "Read these input tables, with no database.", metavar="DIR")
     sector: tuple[str, ...] = option((), "Keep only this sector. Repeat it for several.")
@@ -33,64 +37,63 @@ class Source(Parameters):
 
 
 @dataclass(frozen=True)
+class Origin:
+    """A source as a call gave it: its options, and the system itself if that is in memory."""
+
+    source: Source
+    system: System | None = None
+
+    @property
+    def subgraph(self) -> dict[str, Any]:
+        """The options that narrow it."""
+        options = self.source.values()
+        return {name: value for name, value in options.items() if value and name not in ("snapshot", "files")}
+
+
+@dataclass(frozen=True)
 class Loaded:
+    """A system, ready for a model."""
+
     system: System
     snapshot: "Snapshot | None"
     subgraph: dict[str, Any]  # with a Cypher condition resolved to ids, since result properties change over time
     notes: tuple[str, ...] = ()  # from reading it
 
 
-def take(options: dict[str, Any], names: Any) -> dict[str, Any]:
-    """Remove and return the options of these names."""
-    return {name: options.pop(name) for name in list(options) if name in names}
-
-
-def source_of(given: Given, options: dict[str, Any]) -> Source:
-    chosen = take(options, Source.options())
-    if isinstance(given, str | Path):
-        name = "snapshot" if isinstance(given, str) else "files"
-        if chosen.get(name) is not None and str(chosen[name]) != str(given):
-            raise InputError(f"There are two sources, {str(given)!r} and {name}={chosen[name]!r}", "Give one of them.")
-        chosen[name] = given
-    elif given is not None and not isinstance(given, System):
-        fix = "Give a snapshot's name, a Path or a System. `import_tables` makes a System of frames."
-        raise InputError(f"The source is a {type(given).__name__}", fix)
-    return Source(**chosen)
-
-
-def load(workspace: "Workspace", given: Given, source: Source) -> Loaded:
-    if [isinstance(given, System), source.snapshot is not None, source.files is not None].count(True) != 1:
+def load(store: Store, reading: Reading, origin: Origin) -> Loaded:
+    """The system from wherever it is, narrowed."""
+    source = origin.source
+    if sum(place is not None for place in (origin.system, source.snapshot, source.files)) != 1:
         raise InputError("Exactly one source is needed", "Give --snapshot NAME or --files DIR.")
-    subgraph = {name: value for name, value in source.values().items() if value and name not in ("snapshot", "files")}
-    notes: tuple[str, ...] = ()
-    stored = None
     if source.snapshot is not None:
-        from knockon.cypher.queries import adhoc
-        from knockon.cypher.store import snapshots
+        return _from_store(store, source.snapshot, origin)
+    if source.where:
+        fix = "With files, use --sector, --country or --having."
+        raise InputError("--where is a Cypher condition, so it needs --snapshot", fix)
+    if origin.system is not None:
+        return Loaded(narrowed(origin.system.checked(), origin.subgraph), None, origin.subgraph)
+    system, account = read_system(Import(Path(str(source.files))), reading)
+    notes = [note for note in as_notes(account.notes) if note not in system.caveats() and note.level != "routine"]
+    return Loaded(narrowed(system, origin.subgraph), None, origin.subgraph, tuple(map(_for_a_run, notes)))
 
-        stored = snapshots.open_snapshot(workspace.database, source.snapshot)
-        system, notes = stored.system, stored.notes
-        if source.where:
-            subgraph["ids"] = adhoc.matching_ids(workspace.database, source.snapshot, source.where)
-    elif source.where:
-        raise InputError(
-            "--where is a Cypher condition, so it needs --snapshot", "With files, use --sector, --country or --having."
-        )
-    elif isinstance(given, System):
-        system = given.checked()
-    else:
-        from knockon.systems.importing import read_system
 
-        system, account = read_system("tables", Path(str(source.files)), (), {}, workspace.reading)
-        notes = tuple(
-            note.at_level("caution") if note.level == "warning" else note
-            for note in as_notes(account.notes)
-            if note not in system.caveats() and note.level != "routine"
-        )
-    return Loaded(narrowed(system, subgraph), stored, subgraph, notes)
+def _from_store(store: Store, name: str, origin: Origin) -> Loaded:
+    stored = store.open(name)
+    subgraph = origin.subgraph
+    if origin.source.where:
+        from knockon.cypher.queries.adhoc import matching_ids
+
+        subgraph["ids"] = matching_ids(store.database, name, origin.source.where)
+    return Loaded(narrowed(stored.system, subgraph), stored, subgraph, stored.notes)
+
+
+def _for_a_run(note: Note) -> Note:
+    """Nobody has seen the reconciliation of files that are run directly, so its warnings must lead."""
+    return note.at_level("caution") if note.level == "warning" else note
 
 
 def narrowed(system: System, subgraph: Mapping[str, Any]) -> System:
+    """The part of a system that a run's recipe names."""
     if not subgraph:
         return system
     keep = system.ids.isin(subgraph["ids"]) if "ids" in subgraph else np.ones(system.size, bool)
@@ -101,7 +104,8 @@ def narrowed(system: System, subgraph: Mapping[str, Any]) -> System:
                 raise InputError(
                     f"No institution has the {column} {name!r}", suggestion(name, values.dropna().unique())
                 )
-        keep &= values.isin(subgraph[column]).to_numpy() if column in subgraph else True
+        if column in subgraph:
+            keep &= values.isin(subgraph[column]).to_numpy()
     for column in subgraph.get("having", ()):
         if column not in system.institutions:
             raise InputError(f"There is no column {column!r}", suggestion(column, system.institutions))

@@ -3,9 +3,8 @@
 // Parameter limit (int 1 to 5000, default 20): The most rows.
 MATCH (source:Institution {snapshot: $snapshot})-[carried:CARRIED {run: $run}]->(target:Institution)
 WITH source, target, carried,
-     CASE carried.channel WHEN 'credit' THEN [target, source]
-                          WHEN 'funding' THEN [source, target]
-                          WHEN 'hoarding' THEN [source, target] END AS ends
+     CASE WHEN carried.channel IN $to_lender THEN [target, source]
+          WHEN carried.channel IN $to_borrower THEN [source, target] END AS ends
 ORDER BY CASE WHEN $by_loss THEN 0 ELSE carried.failures END DESC, carried.loss DESC, source.id, target.id
 LIMIT $limit
 WITH source, target, carried, ends[0] AS lender, ends[1] AS borrower

@@ -3,23 +3,35 @@
     // Purpose: one sentence.
     // Parameter limit (int, default 20): The most rows.
 
-`$snapshot` is always given. A query that uses `$run` gets the latest contagion run unless one is named.
+`$snapshot` is always given, and so are `$to_lender` and `$to_borrower`, the names of the channels that run along an
+exposure in each direction. A query that uses `$run` gets the latest contagion run unless one is named.
 """
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
-from knockon.model.errors import InputError, suggestion
+from knockon.model.channels import CHANNELS, Direction, names_of
+from knockon.model.errors import InputError, listing, suggestion
 from knockon.model.parameters import Option
+from knockon.model.plugins import Registry
 
-_PARAMETER = re.compile(r"// Parameter (\w+) \((\w+)(?: (\S+) to (\S+))?(?:, (required|default \S+))?\): (.*)")
+_PURPOSE = "// Purpose: "
+_PARAMETER = re.compile(
+    r"// Parameter (?P<name>\w+) \((?P<type>int|float|text|id|flag)(?: (?P<low>\S+) to (?P<high>\S+))?"
+    r"(?:, (?:(?P<required>required)|default (?P<default>\S+)))?\): (?P<help>.*)"
+)
 _TYPES = {"int": int, "float": float, "text": str, "id": str, "flag": bool}
+_DIRECTIONS: tuple[Direction, ...] = ("to_lender", "to_borrower")
 
 
 @dataclass(frozen=True)
 class NamedQuery:
+    """A query of the library."""
+
     name: str
     purpose: str
     text: str
@@ -28,31 +40,85 @@ class NamedQuery:
 
     @property
     def needs_run(self) -> bool:
+        """Whether it asks about a run, and not about the snapshot alone."""
         return "$run" in self.text
+
+    def standalone(self) -> str:
+        """Its text for another client, with the names of the channels written in."""
+        text = self.text
+        for direction in _DIRECTIONS:
+            if f"${direction}" in text:
+                text = text.replace(f"${direction}", repr(names_of(CHANNELS, direction)))
+        return text
+
+    def values_of(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """A checked value for each parameter. `from_` stands for `from`."""
+        given = {key.rstrip("_").replace("-", "_"): value for key, value in given.items()}
+        for key in given:
+            if key not in self.options:
+                raise InputError(f"{self.name} has no parameter {key!r}", suggestion(key, self.options))
+        if missing := [self.options[key].flag for key in self.required if key not in given]:
+            raise InputError(f"{self.name} needs {listing(missing)}", f"See `knockon query {self.name} --help`.")
+        return {key: option.check(given.get(key, option.default)) for key, option in self.options.items()}
+
+
+def parse_query(name: str, text: str) -> NamedQuery:
+    """A query from the text of its file."""
+    text = text.lstrip()
+    lines = text.splitlines()
+    if not text.startswith(_PURPOSE):
+        raise ValueError(f"its first line does not start with {_PURPOSE!r}")
+    options = {}
+    required = []
+    for line in lines:
+        if not line.startswith("// Parameter "):
+            continue
+        found = _PARAMETER.fullmatch(line)
+        if found is None:
+            raise ValueError(f"{line!r} is not written like '// Parameter limit (int 1 to 100, default 20): Help.'")
+        options[found["name"]] = _option(found)
+        if found["required"]:
+            required.append(found["name"])
+    return NamedQuery(name, lines[0].removeprefix(_PURPOSE), text, options, tuple(required))
+
+
+def _option(found: re.Match[str]) -> Option:
+    return Option(
+        found["name"],
+        _TYPES[found["type"]],
+        default=found["default"],
+        many=False,
+        help=found["help"],
+        low=float(found["low"]) if found["low"] else None,
+        high=float(found["high"]) if found["high"] else None,
+        metavar="ID" if found["type"] == "id" else None,
+    )
+
+
+def _plug_in(name: str, offered: Any) -> NamedQuery:
+    """A plug-in points at a query's text, or at the path of its file."""
+    if isinstance(offered, NamedQuery):
+        offered = offered.text
+    if hasattr(offered, "read_text"):
+        offered = offered.read_text("utf-8")
+    if not isinstance(offered, str):
+        raise TypeError("it is neither the text of a query nor a path")
+    return parse_query(name, offered)
 
 
 @cache
-def named_queries() -> dict[str, NamedQuery]:
-    queries = {}
+def named_queries() -> Registry[NamedQuery]:
+    """The queries that `knockon query` offers, by name."""
+    built_in = {}
     for file in sorted(files("knockon.cypher.queries").iterdir(), key=str):
-        if not file.name.endswith(".cypher"):
-            continue
-        text, name = file.read_text("utf-8"), file.name.removesuffix(".cypher").replace("_", "-")
-        options, required = {}, []
-        for key, kind, low, high, rule, help in _PARAMETER.findall(text):
-            default = rule.removeprefix("default ") if rule.startswith("default") else None
-            lowest, highest = (float(low), float(high)) if low else (None, None)
-            options[key] = Option(
-                key, _TYPES[kind], default, False, help, lowest, highest, metavar="ID" if kind == "id" else None
-            )
-            required += [key] if rule == "required" else []
-        queries[name] = NamedQuery(
-            name, text.splitlines()[0].removeprefix("// Purpose: "), text, options, tuple(required)
-        )
-    return queries
+        if file.name.endswith(".cypher"):
+            name = file.name.removesuffix(".cypher").replace("_", "-")
+            built_in[name] = parse_query(name, file.read_text("utf-8"))
+    return Registry("knockon.queries", built_in, _plug_in)
 
 
 def find_query(name: str) -> NamedQuery:
+    """The query that `knockon query NAME` asks."""
     if name not in named_queries():
         raise InputError(f"There is no query {name!r}", suggestion(name, named_queries()))
     return named_queries()[name]

@@ -7,7 +7,7 @@ from support import dense, memory, random_system, system
 
 from knockon import InputError
 from knockon.analytics.contagion import tracing
-from knockon.systems.importing import same_figures
+from knockon.systems.destination import same_figures
 
 BEFORE = system([("B", "A", 10), ("C", "B", 3)], capital=[4, 12, 4], total_assets=[100] * 3)
 

@@ -22,7 +22,7 @@ from support import chromium, count, launch, memory
 from knockon import InputError, KnockonError, Workspace
 from knockon.cypher.server import download
 from knockon.cypher.store import format, writing
-from knockon.systems.importing import same_figures
+from knockon.systems.destination import same_figures
 
 DEMO = memory.example("demo").system
 

@@ -14,7 +14,7 @@ from support import by_id, memory, system, workbook, write
 from knockon import InputError, System, Workspace
 from knockon.loaders.parsing.cells.values import parse_date, valid_lei
 from knockon.loaders.parsing.sheets import files
-from knockon.systems.importing import same_figures
+from knockon.systems.destination import same_figures
 
 CLEAN = "id,name,capital\n007,Crédit Nord,1234.5\nNA,Süd,20\nnan,Ost,1500000\n"
 EXPECTED = [["007", "Crédit Nord", 1234.5], ["NA", "Süd", 20], ["nan", "Ost", 1_500_000]]

@@ -1,0 +1,223 @@
+"""Any model over a grid: of its parameters, of how its system is made, and of stored systems."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from knockon.analytics.declaration import Model
+from knockon.analytics.estimation.options import EstimateParameters
+from knockon.analytics.registry import find_model
+from knockon.analytics.solvers.parallel import each
+from knockon.model.errors import InputError, KnockonError, counted, suggestion
+from knockon.model.notes import Note, as_notes
+from knockon.model.parameters import Parameters
+from knockon.model.result import Chart, Result, figures
+from knockon.model.system import System
+
+MOST_RUNS = 200_000
+MOST_NOTES = 12
+MOST_PARTIAL_CAUTIONS = 3
+SNAPSHOT = "snapshot"  # the axis that chooses among the systems
+_RUNNING = ("price", "total_sales")  # columns of a collected table that keep their last value after a run has ended
+
+Point = dict[str, Any]  # a value of each axis
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A sweep's axes, and what holds at all of its points."""
+
+    model: str
+    axes: Mapping[str, list[Any]]
+    parameters: Mapping[str, Any]  # the model's, whole
+    given: tuple[str, ...]  # those of them that the user named
+    files: Mapping[str, Any]  # what each value of an axis of files holds, under NAME=VALUE
+    shaping: Mapping[str, Any]  # the fixed options of the example and the estimate
+    systems: Mapping[str | None, System] = field(default_factory=dict)  # by snapshot, or under None
+    example: Callable[[Mapping[str, Any]], System] | None = None  # makes the system from the shaping options
+    networks: int = 1
+    consolidate: str | None = None
+    table: str | None = None  # to collect from each run
+    metrics: tuple[str, ...] = ()
+    chart: str | None = None
+
+
+class Answer(NamedTuple):
+    """What is kept of one point."""
+
+    summary: dict[str, Any]
+    table: pd.DataFrame
+    notes: tuple[Note, ...]
+
+
+def sweep(grid: Grid) -> Result:
+    """The table `sweep`, with a row for each point: its place on each axis, and the model's summary there."""
+    runs = math.prod(map(len, grid.axes.values())) * grid.networks
+    if runs > MOST_RUNS:
+        raise InputError(f"The sweep has {runs:,} runs, past the limit of {MOST_RUNS:,}", "Use a coarser grid.")
+    points = [dict(zip(grid.axes, values, strict=True)) for values in product(*grid.axes.values())]
+    answers = list(each(partial(_answer, grid), points, "Sweep"))
+
+    metrics = list(grid.metrics) or [find_model(grid.model).headline]
+    tables = {"sweep": _summaries(points, answers, metrics)}
+    drawn = "sweep"
+    dimensions = list(grid.axes)
+    if grid.table:
+        first = answers[0].table
+        drawn = grid.table
+        tables[drawn] = _collected(points, answers)
+        dimensions.insert(0, first.columns[0])
+        metrics = list(grid.metrics) or [first.select_dtypes("number").columns[-1]]
+    for metric in grid.metrics:
+        if metric not in tables[drawn].select_dtypes(["number", "bool"]):
+            raise InputError(f"--metric is {metric!r}", suggestion(metric, tables[drawn].select_dtypes("number")))
+
+    return Result(
+        grid.model,
+        summary={"points": len(points), "runs": runs},
+        tables=tables,
+        notes=_notes(grid, points, answers),
+        charts=_charts(grid, drawn, tables[drawn], dimensions, metrics),
+    )
+
+
+def _summaries(points: list[Point], answers: list[Answer], metrics: list[str]) -> pd.DataFrame:
+    """The axes first, then what is charted, then the rest."""
+    table = pd.DataFrame([answer.summary | point for point, answer in zip(points, answers, strict=True)])
+    order = [*points[0], *table.columns.intersection(metrics), *table]
+    return table[list(dict.fromkeys(order))]
+
+
+def _collected(points: list[Point], answers: list[Answer]) -> pd.DataFrame:
+    parts = []
+    for point, answer in zip(points, answers, strict=True):
+        others = answer.table.columns.difference(point, sort=False)
+        parts.append(answer.table.assign(**point)[[*point, *others]])
+    return pd.concat(parts, ignore_index=True)
+
+
+def _charts(grid: Grid, name: str, table: pd.DataFrame, dimensions: list[str], metrics: list[str]) -> tuple[Chart, ...]:
+    """The first dimension runs along the x axis, the second makes series or rows, and the third panels."""
+    if len(dimensions) > 3:
+        return ()
+    numeric = [pd.api.types.is_numeric_dtype(table[dimension]) for dimension in dimensions]
+    is_plane = numeric[:2] == [True, True] and not grid.table
+    kind: Any = grid.chart or ("heatmap" if is_plane else "line")
+    by, panels = [*dimensions[1:], None, None][:2]
+    title = f"{grid.model}: {', '.join(metrics)}".replace("_", " ")
+    return (Chart(kind, name, dimensions[0], tuple(metrics), title, by, panels),)
+
+
+def _notes(grid: Grid, points: list[Point], answers: list[Answer]) -> tuple[str, ...]:
+    """Cautions first. One that holds at some points only names the first of them."""
+    counts = Counter(note for answer in answers for note in set(answer.notes))
+    everywhere: dict[str, Note] = {}
+    somewhere: dict[str, Note] = {}
+    others: dict[str, Note] = {}
+    for point, answer in zip(points, answers, strict=True):
+        for note in answer.notes:
+            if note.level != "caution":
+                others[note] = note
+            elif counts[note] == len(points):
+                everywhere[note] = note
+            elif note not in somewhere:
+                more = f" and {counted(counts[note] - 1, 'other point')}" if counts[note] > 1 else ""
+                somewhere[note] = note.reworded(f"At {_place(point)}{more}: {note}")
+    leading = list(somewhere.values())[:MOST_PARTIAL_CAUTIONS]
+    trailing = [note.at_level("info") for note in list(somewhere.values())[MOST_PARTIAL_CAUTIONS:]]
+    notes: list[str] = [*everywhere.values(), *leading, *others.values(), *trailing]
+    if len(notes) > MOST_NOTES:
+        notes[MOST_NOTES:] = [f"Other points have {len(notes) - MOST_NOTES} more notes like these."]
+    if grid.networks > 1:
+        notes.append(f"Each row is the mean over {grid.networks} networks.")
+    return tuple(notes)
+
+
+def _place(point: Point) -> str:
+    return ", ".join(f"{name}={value}" for name, value in point.items())
+
+
+def _answer(grid: Grid, point: Point) -> Answer:
+    model = find_model(grid.model)
+    shaping = {**grid.shaping, **point}
+    summaries = []
+    frames = []
+    try:
+        parameters = _parameters_at(grid, model, point)
+        for network in range(grid.networks):
+            system, facts = _system_at(grid, shaping | {"seed": shaping.get("seed", 0) + network})
+            result = model.run(system, parameters)
+            summaries.append({**result.summary, **facts})
+            if grid.table:
+                if grid.table not in result.tables:
+                    raise InputError(f"--table is {grid.table!r}", suggestion(grid.table, result.tables))
+                frames.append(result.tables[grid.table])
+    except KnockonError as error:
+        raise error.within(f"At {_place(point)}") from error
+    summary = summaries[0] if len(summaries) == 1 else pd.DataFrame(map(figures, summaries)).mean().to_dict()
+    return Answer(summary, _mean_table(frames), as_notes(result.notes))
+
+
+def _parameters_at(grid: Grid, model: Model, point: Point) -> Parameters:
+    declared = model.parameters.options()
+    varied = {name: value for name, value in point.items() if name in declared}
+    values = dict(grid.parameters)
+    if any(declared[name].document for name in varied):
+        # Each scenario brings its own [parameters], which only options that the user gave override.
+        values = {name: value for name, value in values.items() if name in grid.given or declared[name].from_file}
+    for name, value in varied.items():
+        if declared[name].from_file:
+            values[name] = grid.files[f"{name}={value}"]
+        elif declared[name].many:
+            values[name] = _items(grid, value)
+        else:
+            values[name] = value
+    return model.parameters.build(values)
+
+
+def _items(grid: Grid, value: str) -> list[str]:
+    """A plus sign joins several, unless it is part of an id."""
+    is_id = any(value in system.ids for system in grid.systems.values())
+    return [value] if is_id else value.split("+")
+
+
+def _system_at(grid: Grid, shaping: dict[str, Any]) -> tuple[System, dict[str, Any]]:
+    """The system of one run, and what making it adds to the summary."""
+    facts: dict[str, Any] = {}
+    system = grid.example(shaping) if grid.example else grid.systems[shaping.get(SNAPSHOT)]
+    if SNAPSHOT in shaping:
+        facts["date"] = system.date
+    estimating = {name: value for name, value in shaping.items() if name in EstimateParameters.options()}
+    if estimating.keys() - {"seed"}:
+        from knockon.analytics.estimation.estimate import estimate
+
+        system, _ = estimate(system, EstimateParameters(**estimating))
+    if grid.consolidate:
+        from knockon.analytics.edits.consolidation import consolidate
+
+        system, account = consolidate(system, grid.consolidate)
+        facts["dropped_share"] = account.summary["dropped_share"]
+    return system, facts
+
+
+def _mean_table(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """The mean over networks, row by row of the first column."""
+    if len(frames) <= 1:
+        return frames[0] if frames else pd.DataFrame()
+    key = frames[0].columns[0]
+    if any(frame[key].duplicated().any() for frame in frames):
+        cause = f"The table has several rows for each {key}, so it cannot be averaged"
+        raise InputError(cause, "Leave out --networks.")
+    indexed = [frame.set_index(key).select_dtypes(["number", "bool"]).astype(float) for frame in frames]
+    keys = pd.concat(indexed).index.unique().sort_values()
+    padded = []
+    for frame in indexed:
+        carried_on = frame.filter(_RUNNING).reindex(keys).ffill()
+        padded.append(frame.reindex(keys).fillna(carried_on).fillna(0))
+    return pd.concat(padded).groupby(level=0).mean().reset_index()

@@ -1,0 +1,115 @@
+"""Requests that run a model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from knockon.analytics.estimation.options import EstimateParameters
+from knockon.analytics.registry import REMEDY, find_model, name_of
+from knockon.analytics.studies.reverse import ReverseParameters
+from knockon.analytics.studies.sweep import SNAPSHOT
+from knockon.calls.axes import Vary, parse_axes
+from knockon.calls.keywords import Keywords
+from knockon.calls.typed import Whole
+from knockon.loaders.parsing.sheets.files import Reading
+from knockon.model.errors import InputError, listing
+from knockon.model.parameters import Option, Parameters
+from knockon.resources.reader import read_value, resolve
+from knockon.runs.running import SAMPLING, Ensemble, Run, Sweep
+from knockon.runs.sweeping import SweepParameters, preparation_options
+from knockon.systems.sources import Given
+
+ModelGiven = str | Parameters  # a model's name, or its parameters
+
+
+class Call(NamedTuple):
+    """A model by its name, with all keywords of the call, whether it was given by name or by its parameters."""
+
+    model: str
+    source: Given
+    options: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
+
+    def for_remedy(self) -> "Call":
+        """The same call, of the model's remedy."""
+        return self if self.model.startswith(REMEDY) else self._replace(model=REMEDY + self.model)
+
+
+def call_of(model: ModelGiven, source: Given, options: Mapping[str, Any], reading: Reading) -> Call:
+    """Keywords may add to a parameter object, and never contradict it."""
+    if isinstance(model, str):
+        return Call(model, source, options)
+    if not isinstance(model, Parameters):
+        fix = "Give a name such as 'cascade', or parameters such as knockon.models.Cascade(lgd=0.6)."
+        raise InputError(f"The model is {model!r}", fix)
+    given, notes = model.for_workspace(reading) if isinstance(model, Whole) else (model.given(), ())
+    if twice := [name for name in options if name in given]:
+        raise InputError(f"`{twice[0]}` is given both in {type(model).__name__} and as a keyword", "Leave one out.")
+    return Call(name_of(model), source, {**given, **options}, notes)
+
+
+def parse_run(call: Call, reading: Reading, ensemble: int | None = None) -> Run:
+    """`seed` serves both the sampler and a model that has one."""
+    keywords = Keywords(call.options)
+    own = find_model(call.model).parameters.options()
+    sampling = keywords.take([name for name in SAMPLING if name not in own])
+    if ensemble is None:
+        if sampling:
+            flag = EstimateParameters.options()[min(sampling)].flag
+            raise InputError(f"{flag} only goes with --ensemble here", "Give --ensemble N, or leave it out.")
+        return _run(call, keywords, reading)
+    if "seed" in keywords.left:
+        sampling["seed"] = keywords.left["seed"]
+    return replace(_run(call, keywords, reading), study=Ensemble(ensemble, EstimateParameters(**sampling)))
+
+
+def parse_reverse(call: Call, reading: Reading) -> Run:
+    """The search's options, and then the model's."""
+    keywords = Keywords(call.options)
+    target = keywords.parse(ReverseParameters)
+    return replace(_run(call, keywords, reading), study=target)
+
+
+def _run(call: Call, keywords: Keywords, reading: Reading) -> Run:
+    origin = keywords.origin(call.source)
+    notes = list(call.notes)
+    parameters = resolve(find_model(call.model).parameters, keywords.left, reading, notes)
+    return Run(call.model, origin, parameters, tuple(notes))
+
+
+def parse_sweep(call: Call, vary: Vary, reading: Reading) -> Sweep:
+    """Where the model and the making of its system share a name, the option is the model's."""
+    keywords = Keywords(call.options)
+    origin = keywords.origin(call.source)
+    settings = keywords.parse(SweepParameters)
+    declared = find_model(call.model).parameters
+    shapers = _shaping_options(settings)
+    known = shapers | declared.options() | {SNAPSHOT: Option(SNAPSHOT, str, None, False, "")}
+
+    axes = parse_axes(vary, known)
+    named = [*keywords.left, SNAPSHOT] if origin.source.snapshot else keywords.left
+    if both := [name for name in axes if name in named]:
+        raise InputError(f"{listing(both)} is both given and varied", "Leave one out.")
+    has_source = call.source is not None or any(origin.source.values().values()) or SNAPSHOT in axes
+    if settings.example and has_source:
+        raise InputError("--example is the source, so it takes no snapshot, files or subgraph", "Leave one out.")
+
+    shaping = keywords.take([name for name in shapers if name not in declared.options()])
+    if "seed" in keywords.left:
+        shaping["seed"] = keywords.left["seed"]
+    notes = list(call.notes)
+    parameters = resolve(declared, keywords.left, reading, notes)
+    files = {
+        f"{name}={value}": read_value(known[name], value, reading, notes)
+        for name, values in axes.items()
+        if known[name].from_file
+        for value in values
+    }
+    return Sweep(call.model, origin, parameters, tuple(keywords.left), axes, settings, shaping, files, tuple(notes))
+
+
+def _shaping_options(settings: SweepParameters) -> dict[str, Option]:
+    options = preparation_options(settings.example)
+    if settings.example:
+        return options
+    return {name: option for name, option in options.items() if name in EstimateParameters.options()}

@@ -1,0 +1,178 @@
+"""The steps of a study file, each as the request that its command would make."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from knockon.analytics.estimation.options import EstimateParameters
+from knockon.analytics.registry import REMEDY, find_model
+from knockon.analytics.studies.reverse import ReverseParameters
+from knockon.calls.keywords import only_origin
+from knockon.calls.runs import Call, parse_reverse, parse_run, parse_sweep
+from knockon.calls.systems import parse_estimation, parse_example, parse_import
+from knockon.examples import find_example
+from knockon.loaders.joining.assemble import Joining
+from knockon.loaders.parsing.documents import load_document
+from knockon.loaders.parsing.selection import Selection
+from knockon.loaders.parsing.sheets.files import Reading
+from knockon.loaders.registry import find_importer
+from knockon.model.documents import Section
+from knockon.model.errors import InputError, listing, suggestion
+from knockon.model.parameters import Option
+from knockon.runs.running import SAMPLING, Run, Sweep
+from knockon.runs.sweeping import SweepParameters, preparation_options
+from knockon.systems.deriving import Consolidation, Estimation, ExampleRequest
+from knockon.systems.destination import Destination
+from knockon.systems.importing import Import
+from knockon.systems.sources import Source
+
+# Each step has one of these keys, and the options of the command of that name.
+VERBS = ("import", "example", "estimate", "consolidate", "run", "remedy", "reverse", "sweep", "report")
+_PATHS = ("path", "files", "report", "plot")
+
+
+@dataclass(frozen=True)
+class Panel:
+    """An import of every date."""
+
+    request: Import
+
+
+@dataclass(frozen=True)
+class Report:
+    """A report on the earlier runs with these labels, or on all."""
+
+    out: Path
+    labels: list[str] | None
+    publish: bool
+    title: str | None
+
+
+Request = Import | Panel | ExampleRequest | Estimation | Consolidation | Run | Sweep | Report
+
+
+@dataclass(frozen=True)
+class Step:
+    """One [[step]], checked."""
+
+    number: int
+    verb: str
+    target: str
+    label: str
+    plot: Path | None
+    request: Request
+
+
+class Keys(NamedTuple):
+    """What a step may hold, beside its verb and its label."""
+
+    declared: Mapping[str, Option]
+    optional: tuple[str, ...] = ()
+    needed: tuple[str, ...] = ()
+
+
+def parse_study(file: Path, reading: Reading) -> list[Step]:
+    """All steps, with the files of their options read. Errors name options as the file does, by keyword."""
+    study = Section(load_document(file.absolute()), file.name).allow(("title", "step"))
+    steps = []
+    for number, entry in enumerate(study.sections("step"), 1):
+        try:
+            steps.append(_step(number, entry.values, file, reading, study.values.get("title")))
+        except InputError as error:
+            raise InputError(f"{file.name}, step {number}: {error}") from error
+    if not steps:
+        raise study.error("step", "is missing", "Add a [[step]] for each import, run and report.")
+    return steps
+
+
+def _step(number: int, entry: Mapping[str, Any], file: Path, reading: Reading, title: str | None) -> Step:
+    values = {key.replace("-", "_"): value for key, value in entry.items()}
+    # A sweep has options called example and consolidate.
+    verbs = ["sweep"] if "sweep" in values else [verb for verb in VERBS if verb in values]
+    if len(verbs) != 1:
+        raise InputError("It must name exactly one action", f"Give one of: {listing(VERBS, 20)}.")
+    (verb,) = verbs
+    keys = _keys(verb, str(values[verb]))
+    _check_keys(verb, keys, values)
+    values = {key: _placed(key, value, keys.declared.get(key), file.parent) for key, value in values.items()}
+    target = str(values.pop(verb))
+    label = str(values.pop("label", number))
+    plot = values.pop("plot", None)
+    if verb == "report":
+        request: Request = _report(Path(target), Section(values, file.name), title)
+    else:
+        request = _request(verb, target, values, reading)
+    return Step(number, verb, target, label, Path(plot) if plot else None, request)
+
+
+def _keys(verb: str, target: str) -> Keys:
+    source = Source.options()
+    if verb == "import":
+        declared = Selection.options() | find_importer(target).options.options() | Joining.options()
+        return Keys(declared, ("with", "with_snapshots", "previous", "all_periods"), ("path", "as"))
+    if verb == "example":
+        return Keys(find_example(target).parameters.options(), needed=("as",))
+    if verb == "estimate":
+        return Keys(source | EstimateParameters.options(), needed=("as",))
+    if verb == "consolidate":
+        return Keys(source, needed=("as",))
+    if verb == "report":
+        return Keys({}, ("runs", "publish", "title"))
+    model = find_model(REMEDY + target if verb == "remedy" else target).parameters.options()
+    if verb == "sweep":
+        return Keys(preparation_options() | SweepParameters.options() | source | model, ("plot",), ("vary",))
+    if verb == "reverse":
+        return Keys(source | model | ReverseParameters.options(), ("plot",))
+    if verb == "run":
+        return Keys(source | model, ("plot", "ensemble", *SAMPLING))
+    return Keys(source | model, ("plot",))
+
+
+def _check_keys(verb: str, keys: Keys, values: Mapping[str, Any]) -> None:
+    if missing := [key for key in keys.needed if key not in values]:
+        raise InputError(f"{listing(missing)} is missing", "Add it.")
+    known = [*keys.declared, *keys.optional, *keys.needed]
+    for key in values:
+        if key not in (verb, "label", *known):
+            raise InputError(f"{key} is not an option of {verb}", suggestion(key, known))
+
+
+def _placed(key: str, value: Any, option: Option | None, folder: Path) -> Any:
+    """Paths are relative to the study file. A name with no ending is a preset."""
+    if key == "with":
+        return [folder / str(path) for path in (value if isinstance(value, list) else [value])]
+    is_file = option is not None and option.from_file and isinstance(value, str) and Path(value).suffix
+    is_path = key in _PATHS or (option is not None and option.metavar == "PATH")
+    return str(folder / str(value)) if is_file or is_path else value
+
+
+def _report(out: Path, step: Section, title: str | None) -> Report:
+    labels = step.texts("runs") if "runs" in step else None
+    return Report(out, labels, bool(step.flag("publish")), step.values.get("title", title))
+
+
+def _request(verb: str, target: str, options: dict[str, Any], reading: Reading) -> Request:
+    destination = Destination(options.pop("as", None), reuse=True)
+    if verb == "import":
+        all_periods = options.pop("all_periods", False)
+        path = options.pop("path")
+        others = options.pop("with", ())
+        snapshots = options.pop("with_snapshots", ())
+        previous = options.pop("previous", None)
+        request = parse_import(target, path, options, reading, destination, others, snapshots, previous)
+        return Panel(request) if all_periods else request
+    if verb == "example":
+        return parse_example(target, options, destination)
+    if verb == "estimate":
+        return parse_estimation(None, options | {"method": target}, destination)
+    if verb == "consolidate":
+        return Consolidation(only_origin(None, options), target, destination)
+    vary = options.pop("vary", ())
+    ensemble = options.pop("ensemble", None)
+    call = Call(target, None, options)
+    if verb == "sweep":
+        return parse_sweep(call, vary, reading)
+    if verb == "reverse":
+        return parse_reverse(call, reading)
+    return parse_run(call.for_remedy() if verb == "remedy" else call, reading, ensemble)

@@ -1,0 +1,58 @@
+"""The classes of `knockon.models`: a model's parameter class, made to read its own files and presets."""
+
+import inspect
+from typing import Any, ClassVar
+
+from knockon.loaders.parsing.sheets.files import Reading
+from knockon.model.parameters import Option, Parameters
+from knockon.resources.reader import resolve
+
+
+class Whole(Parameters):
+    """Parameters that are whole once built: files are read, presets filled in, and every value is checked."""
+
+    plain: ClassVar[type[Parameters]]
+
+    def __init__(self, **keywords: Any) -> None:
+        reading = Reading(**{name: keywords.pop(name) for name in Reading.options() if name in keywords})
+        notes: list[str] = []
+        whole = resolve(self.plain, keywords, reading, notes)
+        vars(self).update(whole.values(), _keywords=keywords, _reading=reading, _notes=tuple(notes))
+
+    def for_workspace(self, reading: Reading) -> tuple[dict[str, Any], tuple[str, ...]]:
+        """The values that were given, and what reading them had to say.
+
+        A workspace with its own decimal mark, encoding or order of dates must read the tables again.
+        """
+        state = vars(self)
+        given = self.given()
+        if reading == Reading() or state["_reading"] != Reading():
+            return given, state["_notes"]
+        tables = [name for name in given if self.options()[name].table is not None]
+        return given | {name: state["_keywords"][name] for name in tables}, ()
+
+
+def keywords_of(plain: type[Parameters]) -> dict[str, Option]:
+    """A class's options. One that reads a table also takes those that settle how."""
+    options = plain.options()
+    reads_tables = any(option.table is not None for option in options.values())
+    return options | Reading.options() if reads_tables else options
+
+
+def whole_class(name: str, plain: type[Parameters], summary: str) -> type[Whole]:
+    """The class `knockon.models.NAME`, with a signature and help of its own."""
+    options = keywords_of(plain)
+    signature = inspect.Signature(
+        [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=each.default) for key, each in options.items()]
+    )
+    members = {
+        "__module__": "knockon.models",
+        "__doc__": summary + "\n\n" + "\n".join(f"{key}: {each.help}" for key, each in options.items()),
+        "__signature__": signature,
+        "__dataclass_fields__": plain.__dataclass_fields__,
+        "__repr__": plain.__repr__,
+        "__eq__": plain.__eq__,
+        "__hash__": plain.__hash__,
+        "plain": plain,
+    }
+    return type(name, (Whole, plain), members)

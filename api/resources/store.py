@@ -1,0 +1,58 @@
+"""The database, opened only when work needs it. Work on files never imports the driver."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from knockon.cypher.connection import Connection
+from knockon.model.recipe import Recipe
+from knockon.model.result import Result
+from knockon.model.system import System
+
+if TYPE_CHECKING:
+    from knockon.cypher.database import Database
+    from knockon.cypher.store.snapshots import Snapshot
+
+
+class Store:
+    """Snapshots and runs, on the user's own server or on the local one in `home`."""
+
+    def __init__(self, home: str | Path | None, connection: Connection) -> None:
+        self._home = home
+        self._connection = connection
+
+    @cached_property
+    def database(self) -> "Database":
+        from knockon.cypher.database import Database
+        from knockon.cypher.server.local import LocalServer, default_home
+
+        return Database(LocalServer(Path(self._home or default_home())), self._connection)
+
+    def close(self) -> None:
+        if "database" in vars(self):
+            self.database.close()
+
+    def open(self, name: str) -> "Snapshot":
+        from knockon.cypher.store.snapshots import open_snapshot
+
+        return open_snapshot(self.database, name)
+
+    def exists(self, name: str) -> bool:
+        from knockon.cypher.store.snapshots import find_snapshot
+
+        return find_snapshot(self.database, name) is not None
+
+    def write(self, name: str, system: System, parent: "Snapshot | None") -> None:
+        from knockon.cypher.store.snapshots import write_snapshot
+
+        write_snapshot(self.database, name, system, parent)
+
+    def delete(self, name: str) -> None:
+        from knockon.cypher.store.snapshots import delete_snapshot
+
+        delete_snapshot(self.database, name)
+
+    def write_run(self, snapshot: "Snapshot", result: Result, recipe: Recipe) -> str:
+        from knockon.cypher.store.runs import write_run
+
+        return write_run(self.database, snapshot, result, recipe)

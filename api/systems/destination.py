@@ -1,0 +1,62 @@
+"""Where a new system goes."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from knockon.loaders.export import write_system
+from knockon.model.csvfile import write_csv
+from knockon.model.result import Result
+from knockon.model.system import System
+from knockon.resources.store import Store
+
+if TYPE_CHECKING:
+    from knockon.cypher.store.snapshots import Snapshot
+
+_COMPANIONS = ("shock", "history")  # tables of an account that are inputs of a run, and go into the folder too
+
+
+@dataclass(frozen=True)
+class Destination:
+    """A new snapshot, a folder of input tables, both, or neither."""
+
+    name: str | None = None
+    out: str | Path | None = None
+    overwrite: bool = False
+    reuse: bool = False  # accept a snapshot of that name if it holds the same figures
+
+    def check(self, store: Store) -> None:
+        """Refuse a name that is taken before any long work is done."""
+        if self.name is None:
+            return
+        from knockon.cypher.store.snapshots import check_name, name_taken
+
+        check_name(self.name)
+        if not self.reuse and store.exists(self.name):
+            raise name_taken(self.name)
+
+    def holds(self, store: Store, system: System) -> bool:
+        """Whether the snapshot exists already, with the same figures."""
+        if self.name is None or not store.exists(self.name):
+            return False
+        return same_figures(store.open(self.name).system, system)
+
+    def deliver(self, store: Store, system: System, account: Result, parent: "Snapshot | None" = None) -> Result:
+        """Write and store the system, and return the account of how it was made."""
+        if self.out is not None:
+            write_system(system, Path(self.out), self.overwrite)
+            for name in _COMPANIONS:
+                if name in account.tables:
+                    write_csv(account.tables[name], Path(self.out) / f"{name}.csv")
+        if self.name is not None and not (self.reuse and self.holds(store, system)):
+            store.write(self.name, system, parent)
+        return replace(account, snapshot=self.name, system=system, stored=self.name is not None)
+
+
+def same_figures(first: System, second: System) -> bool:
+    """Whether two systems differ at most in where their rows came from."""
+
+    def content(system: System) -> list[str]:
+        return [frame.drop(columns="source", errors="ignore").to_csv(index=False) for frame in system.tables.values()]
+
+    return content(first) == content(second)

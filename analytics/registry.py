@@ -83,12 +83,11 @@ def find_model(name: str) -> Model:
 
 def name_of(parameters: Parameters) -> str:
     """The name of the model that takes these parameters."""
-    for kind in type(parameters).__mro__:
-        # Looking first in the class's own module saves importing every model.
-        names = [name for name, (module, _) in MODELS.items() if module == kind.__module__]
-        takers = [name for name in names + list(_PLUGGED_IN) if find_model(name).parameters is kind]
-        if len(set(takers)) == 1:
-            return takers[0]
-        if takers:
-            raise InputError(f"Several models take {kind.__name__}", "Give the model's name and keywords.")
-    raise InputError(f"No model takes {type(parameters).__name__}", "Use a class from knockon.models.")
+    kind = type(parameters)
+    takers = [name for name in MODELS if find_model(name).parameters is kind]
+    if not takers:
+        fix = "Use a class from knockon.models, or install the plug-in that it belongs to."
+        raise InputError(f"No model takes {kind.__name__}", fix)
+    if len(takers) > 1:
+        raise InputError(f"Several models take {kind.__name__}", "Give the model's name and keywords.")
+    return takers[0]

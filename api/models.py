@@ -8,7 +8,6 @@ is refused. A model is imported when its class is first asked for. models.pyi sh
 ('A',)
 """
 
-from knockon.analytics.registry import MODELS, find_model
 from knockon.calls.typed import Whole, whole_class
 
 NAMES = {
@@ -31,9 +30,7 @@ __all__ = list(NAMES)
 def __getattr__(name: str) -> type[Whole]:
     if name not in NAMES:
         raise AttributeError(f"module 'knockon.models' has no attribute {name!r}")
-    model = NAMES[name]
-    made = whole_class(name, find_model(model).parameters, MODELS[model].summary)
-    return globals().setdefault(name, made)
+    return globals().setdefault(name, whole_class(name, NAMES[name]))
 
 
 def __dir__() -> list[str]:

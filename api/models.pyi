@@ -1,4 +1,6 @@
 # Written by docs/stubs.py from the models' own declarations.
+# fmt: off
+# ruff: noqa: E501
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -282,14 +284,7 @@ class Capital(CapitalParameters):
         kappa: float = 0.0,
         minimum_ratio: float = 0.07,
         bankruptcy_cost: float = 0.1,
-        rule: Literal[
-            "component-var", "incremental-var", "shapley-var", "shapley-tail-loss", "delta-covar", "basel-equal"
-        ]
-        | Iterable[
-            Literal[
-                "component-var", "incremental-var", "shapley-var", "shapley-tail-loss", "delta-covar", "basel-equal"
-            ]
-        ] = (),
+        rule: Literal["component-var", "incremental-var", "shapley-var", "shapley-tail-loss", "delta-covar", "basel-equal"] | Iterable[Literal["component-var", "incremental-var", "shapley-var", "shapley-tail-loss", "delta-covar", "basel-equal"]] = (),
         level: float = 0.995,
         tolerance: float | None = None,
         iterations: int = 60,

@@ -10,6 +10,8 @@ from knockon.model.parameters import Option
 STUB = Path(__file__).parent.parent / "api" / "models.pyi"
 HEAD = """\
 # Written by docs/stubs.py from the models' own declarations.
+# fmt: off
+# ruff: noqa: E501
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path

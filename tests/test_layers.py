@@ -107,6 +107,8 @@ def test_no_code_compares_anything_with_a_models_name():
     """A model's traits are fields of its declaration. These three names are also ordinary words of the field."""
     names = set(catalogue.MODELS) - {"capital", "liquidity", "funding"}
     for module, tree in TREES.items():
+        if module == "knockon.cypher.store.migration":
+            continue  # it marks the stored runs of those models whose results were later corrected
         for comparison in (node for node in ast.walk(tree) if isinstance(node, ast.Compare)):
             words = {node.value for node in ast.walk(comparison) if isinstance(node, ast.Constant)}
             about_a_model = re.search(r"\bmodel\b(?!\.)", ast.unparse(comparison.left))

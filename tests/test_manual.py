@@ -121,6 +121,18 @@ def test_the_tutorial_the_readme_and_the_study_run_on_the_ebas_files(stored, kno
 def test_the_python_page_runs(stored):
     exec(blocks("python", "python")[0], example := {})
     assert example["result"].tables["failures"]["id"].tolist() == ["B"]
+    exec(blocks("python", "python")[1], {})
+
+
+def test_the_architecture_page_describes_the_tree_and_its_examples_run():
+    layers = ("model", "loaders", "analytics", "cypher", "reports", "api", "cli")
+    rooms = {file.parent for layer in layers for file in (ROOT / layer).glob("*/__init__.py")}
+    paths = set(re.findall(rf"`((?:{'|'.join(layers)}|tests|docs)/[a-z_/.]*)`", PAGES["architecture"]))
+    assert {f"{room.relative_to(ROOT)}/" for room in rooms} - paths == set()
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+    first, second = blocks("architecture", "python")
+    exec(first, {})
+    exec(second, {})
 
 
 def test_the_example_map_reads_a_template_and_a_table(tmp_path):

@@ -42,10 +42,15 @@ def call_of(model: ModelGiven, source: Given, options: Mapping[str, Any], readin
     if not isinstance(model, Parameters):
         fix = "Give a name such as 'cascade', or parameters such as knockon.models.Cascade(lgd=0.6)."
         raise InputError(f"The model is {model!r}", fix)
-    given, notes = model.for_workspace(reading) if isinstance(model, Whole) else (model.given(), ())
-    if twice := [name for name in options if name in given]:
+    if isinstance(model, Whole):
+        name = model.model_name
+        given, notes = model.for_workspace(reading)
+    else:
+        name = name_of(model)
+        given, notes = model.given(), ()
+    if twice := [key for key in options if key in given]:
         raise InputError(f"`{twice[0]}` is given both in {type(model).__name__} and as a keyword", "Leave one out.")
-    return Call(name_of(model), source, {**given, **options}, notes)
+    return Call(name, source, {**given, **options}, notes)
 
 
 def parse_run(call: Call, reading: Reading, ensemble: int | None = None) -> Run:

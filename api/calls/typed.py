@@ -3,6 +3,7 @@
 import inspect
 from typing import Any, ClassVar
 
+from knockon.analytics.registry import MODELS, find_model
 from knockon.loaders.parsing.sheets.files import Reading
 from knockon.model.parameters import Option, Parameters
 from knockon.resources.reader import resolve
@@ -11,6 +12,7 @@ from knockon.resources.reader import resolve
 class Whole(Parameters):
     """Parameters that are whole once built: files are read, presets filled in, and every value is checked."""
 
+    model_name: ClassVar[str]
     plain: ClassVar[type[Parameters]]
 
     def __init__(self, **keywords: Any) -> None:
@@ -39,8 +41,10 @@ def keywords_of(plain: type[Parameters]) -> dict[str, Option]:
     return options | Reading.options() if reads_tables else options
 
 
-def whole_class(name: str, plain: type[Parameters], summary: str) -> type[Whole]:
+def whole_class(name: str, model: str) -> type[Whole]:
     """The class `knockon.models.NAME`, with a signature and help of its own."""
+    plain = find_model(model).parameters
+    _, summary = MODELS[model]
     options = keywords_of(plain)
     signature = inspect.Signature(
         [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=each.default) for key, each in options.items()]
@@ -53,6 +57,7 @@ def whole_class(name: str, plain: type[Parameters], summary: str) -> type[Whole]
         "__repr__": plain.__repr__,
         "__eq__": plain.__eq__,
         "__hash__": plain.__hash__,
+        "model_name": model,
         "plain": plain,
     }
     return type(name, (Whole, plain), members)

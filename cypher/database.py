@@ -42,7 +42,8 @@ class Database:
     def close(self) -> None:
         if self._driver is not None:
             self._driver.close()
-        self._driver, self.checked = None, False
+        self._driver = None
+        self.checked = False
 
     @contextmanager
     def session(self, write: bool = False) -> Iterator[neo4j.Session]:
@@ -144,7 +145,8 @@ class Database:
 
 
 def _translated(error: exceptions.Neo4jError) -> KnockonError:
-    code, message = str(error.code), " ".join(str(error.message).split("\n")[0].split())
+    code = str(error.code)
+    message = " ".join(str(error.message).split("\n")[0].split())
     if "TimedOut" in code:
         return KnockonError("The query timed out. Narrow it, or raise --timeout.")
     if "Memory" in code:

@@ -8,7 +8,8 @@ from typing import Self
 from knockon.model.spelling import as_flags, as_keywords
 
 SHOWN_PROBLEMS = 100
-NO_TABLE, NO_COLUMN = "No input table was found", "There is no column"
+NO_TABLE = "No input table was found"
+NO_COLUMN = "There is no column"
 LONG_TABLE = "It has a row for each institution and item"
 
 
@@ -40,6 +41,8 @@ class ConvergenceError(KnockonError):
 
 @dataclass(frozen=True)
 class Problem:
+    """One fault of the input: its cause, its fix, and where it is."""
+
     cause: str
     fix: str = ""
     file: object = None
@@ -56,6 +59,7 @@ class Problem:
         return as_keywords(self.as_written())
 
     def as_written(self) -> str:
+        """The message, with options as flags."""
         place = [str(self.file)] if self.file else []
         place += [f"row {self.row}"] if self.row is not None else []
         place += [f"column {self.column}"] if self.column else []
@@ -90,6 +94,7 @@ class InputError(KnockonError, ValueError):
         return any(problem.unmapped for problem in self.problems)
 
     def as_written(self) -> str:
+        """Every problem, a line each."""
         if len(self.problems) == 1 and not self.unlisted:
             return self.problems[0].as_written()
         lines = [f"{len(self.problems) + self.unlisted:,} problems:"]
@@ -109,16 +114,20 @@ class Problems:
     def add(
         self, cause: str, fix: str = "", *, file: object = None, row: int | None = None, column: str | None = None
     ) -> None:
+        """Note one fault."""
         self.found.append(Problem(cause, fix, file, row, column))
 
     def absorb(self, error: InputError) -> None:
+        """Take over an error's faults."""
         self.found += error.problems
         self.unlisted += error.unlisted
 
     def raise_any(self) -> None:
+        """Raise one `InputError` with all faults, if there are any."""
         if self.found:
             error = InputError(self.found[0].cause)
-            error.problems, error.unlisted = self.found, self.unlisted
+            error.problems = self.found
+            error.unlisted = self.unlisted
             raise error
 
 
@@ -129,6 +138,7 @@ def listing(names: Iterable[object], most: int = 8) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 bank" or "2,000 banks"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

@@ -64,6 +64,7 @@ class Trace:
 
     @property
     def frames(self) -> dict[str, pd.DataFrame]:
+        """Its tables, by name."""
         return {name: value for name, value in vars(self).items() if isinstance(value, pd.DataFrame)}
 
 
@@ -107,6 +108,7 @@ class Result:
 
     @cached_property
     def trace(self) -> Trace:
+        """Who lost what through whom. It is worked out when first asked for."""
         return self.tracer()
 
     def to_dict(self) -> dict[str, Any]:

@@ -47,7 +47,8 @@ def call_of(model: ModelGiven, source: Given, options: Mapping[str, Any], readin
         given, notes = model.for_workspace(reading)
     else:
         name = name_of(model)
-        given, notes = model.given(), ()
+        given = model.given()
+        notes = ()
     if twice := [key for key in options if key in given]:
         raise InputError(f"`{twice[0]}` is given both in {type(model).__name__} and as a keyword", "Leave one out.")
     return Call(name, source, {**given, **options}, notes)

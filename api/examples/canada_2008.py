@@ -10,7 +10,12 @@ from knockon.model.parameters import Parameters
 from knockon.model.system import System
 
 # Published: Tier 1, the three layers (Table 3), losses (Table 2), and illiquid assets, of which 2% are about 40.
-TIER_1, ILLIQUID, MEAN_LOSS, DEVIATION, SYSTEMATIC_DEVIATION, LGD = 95.7, 2000.0, 46.4, 9.5, 7.9, 0.5
+TIER_1 = 95.7
+ILLIQUID = 2000.0
+MEAN_LOSS = 46.4
+DEVIATION = 9.5
+SYSTEMATIC_DEVIATION = 7.9
+LGD = 0.5
 LAYERS = {"loans": 12.7, "derivatives": 5.4, "shares": 3.5}
 
 # Illustrative: each bank's share of capital, and its ratios against the average.
@@ -36,7 +41,8 @@ MIX = {
 
 
 def build(_: Parameters) -> Built:
-    capital, illiquid = TIER_1 * SIZE, ILLIQUID * SIZE * LEVERAGE / (SIZE @ LEVERAGE)
+    capital = TIER_1 * SIZE
+    illiquid = ILLIQUID * SIZE * LEVERAGE / (SIZE @ LEVERAGE)
     exposures = []
     for layer, total in LAYERS.items():
         matrix = max_entropy(

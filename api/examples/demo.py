@@ -53,7 +53,8 @@ def build(_: Parameters) -> Built:
                 )
             )
     banks = pd.DataFrame(rows, columns=["id", "name", "kind", "sector", "total_assets", "capital"]).set_index("id")
-    assets, core = banks["total_assets"], banks["sector"] == "Large banks"
+    assets = banks["total_assets"]
+    core = banks["sector"] == "Large banks"
     claims = {}
     for lender in banks.index:
         for borrower in banks.index.drop(lender):

@@ -9,7 +9,9 @@ from knockon.examples.building import Built, Example
 from knockon.model.parameters import Parameters, option, share
 from knockon.model.system import System
 
-BANKS, INTERBANK, EXTERNAL = 10, 30.0, 70.0
+BANKS = 10
+INTERBANK = 30.0
+EXTERNAL = 70.0
 
 
 @dataclass(frozen=True)

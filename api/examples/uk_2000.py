@@ -39,7 +39,8 @@ class Uk2000(Parameters):
 
 
 def build(options: Uk2000) -> Built:
-    draw, frames = random.Random(230).random, []
+    draw = random.Random(230).random
+    frames = []
     for sector, (prefix, count, lent, borrowed, assets) in BANKS.items():
         size = 0.8 ** np.arange(count)
         lending, borrowing = (size * [0.3 + 1.7 * draw() ** 2 for _ in size] for _ in range(2))
@@ -68,7 +69,8 @@ def build(options: Uk2000) -> Built:
         {member: head for head, members in GROUPS.items() for member in (head, *members)}
     )
     # As in the paper, 21 of the 24 banks report large exposures, and these lean towards foreign banks.
-    large, borrowers = [], entries[entries["sector"].isin(["Major UK", "Foreign"])]
+    large = []
+    borrowers = entries[entries["sector"].isin(["Major UK", "Foreign"])]
     for lender in entries[entries["kind"].isna()][:21].itertuples():
         for borrower in borrowers[borrowers["id"] != lender.id].itertuples():
             if draw() < 0.55:

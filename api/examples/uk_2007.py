@@ -35,7 +35,9 @@ HOLDINGS = {"corporate bonds": 0.04, "asset-backed securities": 0.03, "equities"
 
 def history() -> pd.DataFrame:
     """Twenty invented years that end as a downturn begins: one Gaussian cycle drives all four series."""
-    gauss, cycle, rows = random.Random(456).normalvariate, 0.0, []
+    gauss = random.Random(456).normalvariate
+    cycle = 0.0
+    rows = []
     quarters = pd.period_range("1988Q1", "2007Q4", freq="Q")
     for quarter in quarters:
         shock = -1.0 if quarter in quarters[-2:] else gauss(0, 1)

@@ -41,7 +41,8 @@ def answer(database: Database, query: str, parameters: Mapping[str, Any], write:
         rows = [[_plain(value) for value in record] for record in islice(result, MOST_ROWS + 1)]
         if len(rows) > MOST_ROWS:
             raise InputError(f"The query returns more than {MOST_ROWS:,} rows, the limit", "Add a LIMIT, or aggregate.")
-        names, counters = list(result.keys()), result.consume().counters
+        names = list(result.keys())
+        counters = result.consume().counters
     columns = {name: _column([row[at] for row in rows]) for at, name in enumerate(names)}
     frame = pd.DataFrame(columns)
     frame.attrs["changes"] = {name: count for name, count in vars(counters).items() if not name.startswith("_")}
@@ -53,7 +54,9 @@ def _column(values: list[Any]) -> pd.Series:
     kinds = {type(value) for value in values} - {type(None)}
     if kinds == {int}:
         return pd.Series(values, dtype="Int64" if None in values else "int64")
-    return pd.Series(values, dtype=None if len(kinds) == 1 else float if kinds == {int, float} else object)
+    if kinds == {int, float}:
+        return pd.Series(values, dtype=float)
+    return pd.Series(values, dtype=None if len(kinds) == 1 else object)
 
 
 def _check_plan(session: neo4j.Session, query: str, parameters: Mapping[str, Any]) -> None:

@@ -41,7 +41,8 @@ def backup(server: LocalServer, database: Database, file: Path, overwrite: bool)
 
 def restore(server: LocalServer, database: Database, file: Path, overwrite: bool) -> None:
     """The backup is loaded beside the present data, which is replaced only once that has worked."""
-    data, old = server.folder / "data", server.folder / "data.old"
+    data = server.folder / "data"
+    old = server.folder / "data.old"
     with server.scratch() as scratch:
         try:
             with zipfile.ZipFile(file) as archive:

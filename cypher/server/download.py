@@ -57,7 +57,8 @@ def folder_of(part: str) -> Path:
 
 def ensure(part: str) -> Path:
     """The folder of a part's jars, with any that are missing or damaged fetched again."""
-    folder, wanted = folder_of(part), jars(part)
+    folder = folder_of(part)
+    wanted = jars(part)
     if not all(jar.is_at(folder / jar.name) for jar in wanted):
         from jgo.constants import MAVEN_CENTRAL_URL
 
@@ -81,7 +82,8 @@ def _fetch(folder: Path, mirror: str, jar: Jar) -> None:
     """jgo's own download writes in place and cannot resume, so it only tells us where the central repository is."""
     import requests
 
-    partial_file, cause = folder / f"{jar.name}.part", ""
+    partial_file = folder / f"{jar.name}.part"
+    cause = ""
     for _ in range(ATTEMPTS):
         have = partial_file.stat().st_size if partial_file.exists() else 0
         try:

@@ -198,10 +198,8 @@ class LocalServer:
         wanted = os.environ.get("KNOCKON_PORT") or self._state().get("bolt") or 7688
         if not str(wanted).isdigit() or int(wanted) > 65535:
             raise InputError(f"KNOCKON_PORT is {wanted!r}", "Give a port number.")
-        bolt, http = (
-            _free_port(0 if any_port else int(wanted)),
-            _free_port(0 if any_port else 7475) if browser else None,
-        )
+        bolt = _free_port(0 if any_port else int(wanted))
+        http = _free_port(0 if any_port else 7475) if browser else None
         settings = {f"server.bolt.{kind}_address": f"{LOOPBACK}:{bolt}" for kind in ("listen", "advertised")}
         settings["server.http.enabled"] = str(browser).lower()
         if browser:
@@ -235,7 +233,8 @@ class LocalServer:
 
     def _wait(self, server: Running) -> bool:
         """Until our own process listens, so that the password is never sent to another program on the port."""
-        deadline, waited = time.monotonic() + START_SECONDS, False
+        deadline = time.monotonic() + START_SECONDS
+        waited = False
         try:
             # Not `_is_ours`: a process shows no command line in the moment that it becomes Java.
             while server.process.is_running() and server.process.status() != psutil.STATUS_ZOMBIE:

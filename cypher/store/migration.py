@@ -71,7 +71,8 @@ def _mark(writer: Writer, facts: dict[str, Any]) -> None:
 def _upgrade(writer: Writer, facts: dict[str, Any]) -> None:
     """Format 1 read only the imported columns, so those are what its runs ran on."""
     _drop_tables(writer, facts["key"])
-    found, marks = survey(writer.rows, facts), dict[str, Any](upgraded=True)
+    found = survey(writer.rows, facts)
+    marks = dict[str, Any](upgraded=True)
     imported = json.loads(facts["tables"])
     properties = {
         table: [key for key in keys if key in {"name", *imported[table]} or key.rstrip("_") == "snapshot"]
@@ -115,7 +116,8 @@ def _drop_tables(writer: Writer, key: str) -> None:
 
 def _corrections(run: dict[str, Any]) -> dict[str, Any]:
     """A stored run keeps its figures. Where a model has been corrected since, it says so, and still replays."""
-    recipe, parameters = json.loads(run["recipe"]), json.loads(run["parameters"])
+    recipe = json.loads(run["recipe"])
+    parameters = json.loads(run["parameters"])
     notes = []
     if run["model"] in ("funding", "remedy-funding") and "carry_losses" not in recipe["parameters"]:
         recipe["parameters"]["carry_losses"] = parameters["carry_losses"] = True

@@ -20,7 +20,8 @@ def write_properties(
     stored = writer.run(_SNAPSHOT + "RETURN snapshot.tables, snapshot.result_keys", snapshot=snapshot)
     if not stored:
         return
-    inputs, known = json.loads(stored[0][0]), json.loads(stored[0][1] or "{}")
+    inputs = json.loads(stored[0][0])
+    known = json.loads(stored[0][1] or "{}")
     keys = {}
     for table, frame, ends in (
         ("institutions", institutions, ["id"]),

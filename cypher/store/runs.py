@@ -30,7 +30,8 @@ MOST_CHANNELS = 5000
 
 
 def write_run(database: Database, snapshot: Snapshot, result: Result, recipe: Recipe) -> str:
-    run, trace = f"{recipe.model}-{secrets.token_hex(4)}", result.trace
+    run = f"{recipe.model}-{secrets.token_hex(4)}"
+    trace = result.trace
     layers = list(recipe.subgraph.get("layer", ()))
     facts = {
         "id": run,
@@ -91,7 +92,8 @@ def write_run(database: Database, snapshot: Snapshot, result: Result, recipe: Re
 
 def _write_trace(writer: Writer, snapshot: Snapshot, run: str, key: str, trace: Trace) -> None:
     banks = writer.run(MEMBERS + "RETURN toStringOrNull(bank.id), elementId(bank)", snapshot=snapshot.name)
-    ids, nodes = pd.Index([row[0] for row in banks], dtype="str"), [*(row[1] for row in banks), key]
+    ids = pd.Index([row[0] for row in banks], dtype="str")
+    nodes = [*(row[1] for row in banks), key]
 
     def at(column: pd.Series) -> np.ndarray:
         found = ids.get_indexer(column)

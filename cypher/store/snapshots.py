@@ -159,11 +159,13 @@ def _write_graph(writer: Writer, name: str, system: System) -> dict[str, list[st
     nodes = {"Institution": banks}
     sector = system.text("sector").dropna()
     for table, link in BOOKS.items():
-        book, column = system.tables[table], link.ends[1]
+        book = system.tables[table]
+        column = link.ends[1]
         names = pd.Index(sorted({*book[column], *(sector if link.label == "Sector" else ())}), dtype="str")
         nodes[link.label] = _create(writer, pd.DataFrame({"name": names, "snapshot": name}))
         ends = banks + nodes[link.label]
-        owner, far = system.positions(book["institution"]), system.size + names.get_indexer(book[column])
+        owner = system.positions(book["institution"])
+        far = system.size + names.get_indexer(book[column])
         writer.relate(link.kind, ends, owner, far, book.drop(columns=list(link.ends)))
         if link.label == "Sector":
             far = system.size + names.get_indexer(sector)
@@ -195,8 +197,10 @@ def open_snapshot(database: Database, name: str) -> Snapshot:
 
 
 def _read(database: Database, facts: dict[str, Any]) -> Snapshot:
-    name, known_by = facts["name"], facts.get("fingerprint")
-    found, imported = survey(database.rows, facts), kept.kept_system(database.rows, facts["key"])
+    name = facts["name"]
+    known_by = facts.get("fingerprint")
+    found = survey(database.rows, facts)
+    imported = kept.kept_system(database.rows, facts["key"])
     notes = []
     if found.strangers:
         notes.append(

@@ -15,7 +15,9 @@ from knockon.model.arrays import Ints
 
 BATCH = 50_000
 TRANSACTION = 250_000  # up to this many items are written in one transaction, and so appear all at once
-LOCK, WRITE = "lock", "write"  # the roles of a writer's two transactions, as other commands see them
+# The roles of a writer's two transactions, as other commands see them.
+LOCK = "lock"
+WRITE = "write"
 
 
 def is_open(database: Database, role: str) -> bool:
@@ -53,7 +55,8 @@ def write_lock(database: Database) -> Iterator[neo4j.Transaction]:
 
 class Writer:
     def __init__(self, session: neo4j.Session, lock: neo4j.Transaction) -> None:
-        self.session, self.lock = session, lock
+        self.session = session
+        self.lock = lock
         self.transaction: neo4j.Transaction | None = None
         self.pending = 0
         self.has_committed = False
@@ -74,7 +77,8 @@ class Writer:
             self.lock.run("RETURN 1").consume()  # fails if the lock has been lost
             self.has_committed = True
             self.transaction.commit()
-        self.transaction, self.pending = None, 0
+        self.transaction = None
+        self.pending = 0
 
     def drain(self, query: str, /, **parameters: Any) -> None:
         """Repeat a query that deletes up to $batch things and returns how many, until none is left."""
@@ -103,7 +107,8 @@ def relate_query(
         "start": positions[: len(start)].tolist(),
         "end": positions[len(start) :].tolist(),
     }
-    fixed, dynamic = [], []
+    fixed = []
+    dynamic = []
     for at, (name, column) in enumerate(properties.items()):
         if column.isna().all():
             continue

@@ -43,7 +43,8 @@ class Survey:
 
 def survey(rows: Rows, facts: Mapping[str, Any]) -> Survey:
     """`facts` are the properties of the snapshot's node."""
-    name, declared = facts["name"], json.loads(facts["tables"])
+    name = facts["name"]
+    declared = json.loads(facts["tables"])
     nodes = rows(
         f"MATCH (bank:Institution {{snapshot: $snapshot}}) RETURN {IS_MEMBER} AS member, keys(bank) AS keys, "
         "count(*) AS count",
@@ -63,7 +64,8 @@ def survey(rows: Rows, facts: Mapping[str, Any]) -> Survey:
     parts.append(sorted((node["number"], repr(node["name"])) for node in far_nodes))
     for table, link in LINKS.items():
         kinds = {column: kind for column, kind in declared[table].items() if column not in link.ends}
-        sums, found = Counter[str](), set()
+        sums = Counter[str]()
+        found = set()
         for group in _sums(rows, name, link, kinds) if table == "exposures" or far_nodes else ():
             sums[repr([group[key] for key in group if key not in ("keys", "sum")])] += group["sum"]
             found.update(group["keys"])
@@ -85,7 +87,8 @@ def _inputs(rows: Rows, name: str, table: str, expected: set[str], found: set[st
 def _sums(rows: Rows, name: str, link: Link, kinds: dict[str, str]) -> list[dict[str, Any]]:
     """A sum for each set of labels, such as layer and origin. Each term mixes a link's two ends with its numbers."""
     names = [column for column in kinds if column != "source"]
-    steps, labels = [f"WITH link, (id(bank) % {PRIME} * 1000003 + id(far)) % {PRIME} AS mixed "], []
+    steps = [f"WITH link, (id(bank) % {PRIME} * 1000003 + id(far)) % {PRIME} AS mixed "]
+    labels = []
     for at, column in enumerate(names):
         value = property_of(column, at)
         if kinds[column] == "float":

@@ -50,7 +50,8 @@ def _changes(table: str, before: pd.DataFrame, after: pd.DataFrame) -> Iterator[
     ):
         if len(rows):
             yield f"{counted(len(rows), 'row')} {verb} {table} ({listing(map(_label, rows), SHOWN)})"
-    common, names = before.index.intersection(after.index), before.columns.union(after.columns)
+    common = before.index.intersection(after.index)
+    names = before.columns.union(after.columns)
     before, after = before.reindex(common, columns=names), after.reindex(common, columns=names)
     for name in names.drop("source", errors="ignore"):
         old, new = (frame[name].astype(object).where(frame[name].notna(), "") for frame in (before, after))

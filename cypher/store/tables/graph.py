@@ -23,7 +23,8 @@ Columns = dict[str, list[Any]]
 
 def read_graph(rows: Rows, facts: Mapping[str, Any], found: Survey) -> System:
     """The snapshot whose node has these facts, with all properties that the survey found."""
-    name, declared = facts["name"], json.loads(facts["tables"])
+    name = facts["name"]
+    declared = json.loads(facts["tables"])
     columns = {"institutions": _institutions(facts, found, "name" in declared["institutions"])}
     for table, link in LINKS.items():
         columns[table] = _links(rows, name, found, columns["institutions"]["id"], link, found.properties[table])
@@ -98,7 +99,9 @@ def _typed(
 def _kind(column: schema.Column | None, values: list[Any], imported_as: str | None) -> str:
     """A column of the user's own is whatever its values allow."""
     if column is not None:
-        return "float" if column.numeric else "boolean" if column.kind == "flag" else "str"
+        if column.numeric:
+            return "float"
+        return "boolean" if column.kind == "flag" else "str"
     present = set(map(type, values))
     if present <= {type(None)}:
         return imported_as or "str"

@@ -95,6 +95,8 @@ def _filers(path: Path, reading: Reading, returns: Returns) -> pd.DataFrame:
     sheet = load_sheet(path, FILERS, reading)
     filers = read_table(sheet, FILERS, reading)
     returns.hear(sheet)
+    if filers.empty:
+        raise InputError("It has a header and no filers", "Download it again.", file=path.name)
     filers = filers.reindex(columns=[*FILERS.names, AT]).astype({"ID_RSSD": "str", "name": "str"})
     dates = list(filers["date"].dropna().unique())
     if len(dates) > 1:

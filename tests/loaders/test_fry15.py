@@ -125,3 +125,8 @@ def test_an_item_that_some_filers_lack_is_named_and_stays_blank(tmp_path):
     assert "RISKM370, RISOM370" in no_liabilities
     assert result.system.institutions["interbank_assets"].isna().tolist() == [True, False]
     assert "Over all 2 rows of the file, M362 adds up to 31." in result.notes
+
+
+def test_a_header_alone_is_not_blamed_on_m362(tmp_path):
+    with pytest.raises(InputError, match="no filers"):
+        read(tmp_path)

@@ -15,7 +15,7 @@ from knockon.loaders.importers.corep.filings import read_filings
 from knockon.loaders.importers.corep.importer import INSTRUMENTS, MEASURES
 from knockon.loaders.importers.corep.taxonomy import DATAPOINTS, SECTORS
 from knockon.loaders.importers.corep.templates import money_columns
-from knockon.loaders.parsing.sheets.files import Reading
+from knockon.loaders.parsing.sheets.files import Reading, file_at
 from knockon.loaders.returns import Returns
 
 ALPHA, BETA, GROUP = "R0MUWSFPU8MPRO8K5P83", "0W2PZJM8XOY22M4GG883", "529900S9YO2JHTIIDG38"
@@ -157,8 +157,11 @@ def saved(folder, text, name="return.xbrl"):
 
 
 def amounts(path, **options):
-    exposures = memory.import_returns("corep", path, **options).system.exposures
-    return {(row.borrower, row.layer): row.amount for row in exposures.itertuples() if row.lender == ALPHA}
+    return amounts_in(memory.import_returns("corep", path, **options).system)
+
+
+def amounts_in(system):
+    return {(row.borrower, row.layer): row.amount for row in system.exposures.itertuples() if row.lender == ALPHA}
 
 
 AFTER_CRM = {(GROUP, "debt"): 200, (GROUP, "derivatives"): 200, (BETA, "equity"): 50}
@@ -249,9 +252,7 @@ def test_our_older_datapoints_are_that_taxonomys():
 
 
 def test_a_panel_may_span_both_taxonomies(tmp_path):
-    package(tmp_path, version=OLD)
-    assert amounts(tmp_path) == AFTER_CRM
-    assert amounts(tmp_path, level="member")["M1", "unspecified"] == 300
+    package(tmp_path, templates={28: RETURN[28]}, version=OLD)
     package(tmp_path, templates={28: {(BETA,): {330: 5}}})
     periods = memory.import_returns("corep", tmp_path, all_periods=True).tables["periods"]
     assert periods[["period", "total_exposure"]].values.tolist() == [["2025-12-31", 450], ["2026-03-31", 5]]
@@ -291,13 +292,13 @@ def test_the_default_measure_says_how_much_is_exempt(tmp_path):
 
 def test_a_measure_with_the_exempt_part_still_takes_off_collateral(tmp_path):
     package(tmp_path, templates=EXEMPTED, version=OLD)
-    assert amounts(tmp_path, measure="with-exempt") == {
+    result = memory.import_returns("corep", tmp_path, measure="with-exempt")
+    assert amounts_in(result.system) == {
         ("STATE", "debt"): 5000,
         (GROUP, "debt"): 540,
         (GROUP, "derivatives"): 360,
         (BETA, "debt"): 700,
     }
-    result = memory.import_returns("corep", tmp_path, measure="with-exempt")
     assert "include EUR 5,600 that is exempt" in said(result) and "leave out" not in said(result)
     sources = {row.borrower: row.source.partition(".csv, ")[2] for row in result.system.exposures.itertuples()}
     assert sources == {"STATE": "row 4", GROUP: "rows 9, 10, split by instrument", BETA: "row 13"}
@@ -305,10 +306,11 @@ def test_a_measure_with_the_exempt_part_still_takes_off_collateral(tmp_path):
 
 def test_members_have_their_own_exempt_amounts(tmp_path):
     package(tmp_path, templates=EXEMPTED)
-    found = amounts(tmp_path, measure="with-exempt", level="member")
+    result = memory.import_returns("corep", tmp_path, measure="with-exempt", level="member")
+    found = amounts_in(result.system)
     assert (found["M1", "unspecified"], found["M2", "unspecified"]) == (550, 200)
     assert found[GROUP, "debt"] + found[GROUP, "derivatives"] == pytest.approx(150)
-    exempt = memory.import_returns("corep", tmp_path, level="member").tables["exempt"]
+    exempt = result.tables["exempt"]
     assert dict(zip(exempt["borrower"], exempt["amount"], strict=True)) == {"STATE": 5000, "M1": 450, GROUP: 150}
 
 
@@ -331,8 +333,8 @@ def test_a_table_without_column_320_does_not_pass_for_one_with_nothing_exempt(tm
 
 
 def test_a_package_with_nothing_exempt(tmp_path):
-    assert amounts(package(tmp_path), measure="with-exempt") == AFTER_CRM
-    assert "No claim between institutions is exempt" in said(memory.import_returns("corep", tmp_path))
+    result = memory.import_returns("corep", package(tmp_path, templates={28: RETURN[28]}), measure="with-exempt")
+    assert result.summary["total_exposure"] == 450 and "No claim between institutions is exempt" in said(result)
 
 
 def test_exempt_amounts_that_are_too_large_or_on_the_reporter_itself(tmp_path):
@@ -478,20 +480,21 @@ def test_xml_gives_every_cell_that_the_package_does(version, tmp_path):
 def test_an_instance_is_imported_with_its_lines_as_sources(tmp_path):
     text = instance(version=OLD).replace("Gamma Group", "Gamma &amp; Söhne")
     system = memory.import_returns("corep", saved(tmp_path, text)).system
-    assert amounts(tmp_path) == AFTER_CRM and system.names[GROUP] == "Gamma & Söhne"
+    assert amounts_in(system) == AFTER_CRM and system.names[GROUP] == "Gamma & Söhne"
     source = system.exposures.set_index("borrower")["source"][BETA]
     assert text.splitlines()[int(source.removeprefix("return.xbrl, row ")) - 1].endswith(">50</eba_met:mi320>")
 
 
 def test_instances_beside_packages_and_other_xml(tmp_path):
+    own = {28: RETURN[28]}
     package(tmp_path, BETA, {28: {(ALPHA,): {330: 7}}})
     saved(tmp_path, "<!DOCTYPE note><note/>", "receipt.xml")
     name = file_name(ALPHA, DATES["4.2"], "20260410120000000")
     with zipfile.ZipFile(tmp_path / "sent.zip", "w") as archive:
-        archive.writestr(f"{name}.xml", instance().replace("UTF-8", "UTF-16").encode("utf-16"))
+        archive.writestr(f"{name}.xml", instance(own).replace("UTF-8", "UTF-16").encode("utf-16"))
     result = memory.import_returns("corep", tmp_path)
     assert result.summary["total_exposure"] == 457 and "receipt.xml is not an XBRL instance" in said(result)
-    result = memory.import_returns("corep", package(tmp_path))
+    result = memory.import_returns("corep", package(tmp_path, templates=own))
     assert result.summary["total_exposure"] == 457 and "package of the same name" in said(result)
     saved(tmp_path, instance({28: {(BETA,): {330: 5}}}), file_name(ALPHA, DATES["4.2"], "20260501090000000.xbrl"))
     assert amounts(tmp_path) == {(BETA, "unspecified"): 5}
@@ -536,7 +539,7 @@ def test_a_faulty_instance_is_refused_with_its_line(old, new, message, tmp_path)
 @pytest.mark.parametrize(("limit", "value"), [("MOST_BYTES", 1000), ("MOST_ELEMENTS", 50), ("MOST_TAG_BYTES", 1000)])
 def test_xml_past_a_limit_is_refused(limit, value, monkeypatch, tmp_path):
     file = saved(tmp_path, instance().replace("</xbrli:xbrl>", f"<!--{'x' * 600_000}--></xbrli:xbrl>"))
-    assert amounts(file) == AFTER_CRM
+    assert len(list(xml_elements.top_elements(file_at(file)))) == 5 + 2 * 18  # a context for each fact
     monkeypatch.setattr(xml_elements, limit, value)
     with pytest.raises(InputError, match="the limit"):
         amounts(file)

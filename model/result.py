@@ -85,6 +85,7 @@ class Result:
     recipe: Recipe | None = None
     step: str = field(default="round", kw_only=True)  # what the column `round` of its trace counts
     outputs: tuple[Output, ...] = field(default=(), kw_only=True)  # declared by its model, beyond the built-in ones
+    stored: bool = field(default=False, kw_only=True)  # whether making it stored its system as the snapshot
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "notes", as_notes(self.notes))

@@ -70,7 +70,7 @@ class Destination:
 
             if not (self.reuse and self.holds(workspace, system)):
                 snapshots.write_snapshot(workspace.database, self.name, system, parent)
-        return replace(account, snapshot=self.name, system=system)
+        return replace(account, snapshot=self.name, system=system, stored=self.name is not None)
 
 
 def same_figures(first: System, second: System) -> bool:

@@ -1,0 +1,76 @@
+"""The outputs of the commands that list, script or look after things."""
+
+from knockon.model.outputs.declaration import SUMMARY, Output, Subject, Table, within
+from knockon.model.outputs.subjects.common import COMMON
+
+RUN = (
+    Output("id", "text", "run", "The run's id."),
+    Output("model", "text", "model", "Its model."),
+    Output("action", "text", "action", "Whether it is a run, an ensemble, a reverse search or a sweep."),
+    Output("created", "text", "created", "When it was stored."),
+    Output("finding", "text", "finding", "Its first finding."),
+)
+
+RUNS = Subject(
+    "`runs list`",
+    models=("runs",),
+    tables=(Table("rows", "A row for each run."),),
+    outputs=(*RUN, Output("snapshot", "text", "snapshot", "The snapshot that it ran on.")),
+)
+
+STUDY_FILE = Subject(
+    "`study`",
+    models=("study",),
+    tables=(Table("steps", "A row for each step of the file."),),
+    outputs=(
+        Output("steps", "count", "steps", "How many steps were run.", table=SUMMARY),
+        Output("step", "count", "step", "The step, from 1."),
+        Output("action", "text", "action", "What it did."),
+        Output("snapshot", "text", "snapshot", "The snapshot that it made or used."),
+        Output("run", "text", "run", "The id of the run that it stored."),
+        Output("finding", "text", "finding", "Its first finding."),
+    ),
+)
+
+DEMO = Subject(
+    "`demo`",
+    models=("demo",),
+    extends=(COMMON,),
+    tables=(Table("who_fails", "The failures of the worst case."), Table("next", "Commands to try.")),
+    outputs=(
+        *within(
+            "who_fails",
+            Output("fails", "text", "fails", "The name of the institution that fails."),
+            Output(
+                "tipped_by_its_claim_on",
+                "text",
+                "tipped by its claim on",
+                "The name of the borrower whose failure tips it over.",
+            ),
+            Output("claim", "money", "claim", "What it loses on that claim."),
+        ),
+        *within(
+            "next",
+            Output("command", "text", "command", "A command to try."),
+            Output("for", "text", "for", "What it is for."),
+        ),
+    ),
+)
+
+DATABASE = Subject(
+    "`db status` and `db start`",
+    models=("db",),
+    tables=(),
+    outputs=within(
+        SUMMARY,
+        Output("running", "flag", "running", "Whether the server runs."),
+        Output("local", "flag", "local", "Whether it is the server that knockon manages."),
+        Output("uri", "text", "URI", "The address that clients connect to."),
+        Output("format", "count", "format", "The format of what knockon has stored there."),
+        Output("home", "text", "home", "The local server's folder."),
+        Output("neo4j", "text", "Neo4j", "The local server's version."),
+        Output("username", "text", "user name", "The user that clients connect as."),
+        Output("password_file", "text", "password file", "The file that holds that user's password."),
+        Output("pid", "count", "process", "The id of the server's process."),
+    ),
+)

@@ -1,0 +1,168 @@
+"""The outputs of the model of funding crises."""
+
+from knockon.model.outputs.declaration import SUMMARY, Output, Subject, Table, within
+from knockon.model.outputs.subjects.common import COMMON, quantile
+
+_INDICATORS = {
+    "capital": "its expected capital ratio",
+    "mismatch": "its maturity mismatch",
+    "market_funds": "its reliance on market funds",
+    "unexpected_loss": "last quarter's unexpected loss",
+    "similarity": "its likeness to a troubled bank",
+    "spread": "the interbank spread",
+    "equity": "equity prices",
+    "gdp": "the growth of GDP",
+    "added": "what --points adds",
+}
+_PHASES = "It is 1 when long-term funding has closed, and 2 when short-term funding has too."
+
+
+def _points(indicator: str) -> Output:
+    label = f"{indicator.replace('_', ' ').replace('gdp', 'GDP')} points"
+    return Output(f"{indicator}_points", "number", label, f"The part of the score from {_INDICATORS[indicator]}.")
+
+
+LIQUIDITY = Subject(
+    "`liquidity`",
+    models=("liquidity",),
+    extends=(COMMON,),
+    tables=(
+        Table("institutions", "How each bank fares on the path that is shown."),
+        Table(
+            "quarters",
+            "Each bank at the end of each quarter of that path. A failed bank keeps the figures of its failure.",
+        ),
+        Table("waterfall", "How a bank meets its need for cash, in each quarter of that path in which it has one."),
+        Table("paths", "Each path, with and without feedbacks.", charted_only=True),
+        Table("distribution", "How each figure of the paths is distributed."),
+        Table("attribution", "The harm that goes when one channel is switched off."),
+    ),
+    outputs=(
+        Output("quarter", "count", "quarter", "The quarter, with 0 for the opening position."),
+        Output("feedbacks", "flag", "feedbacks", "Whether the feedbacks between banks are on."),
+        *within(
+            SUMMARY,
+            Output("paths", "count", "paths", "How many paths were run."),
+            Output(
+                "path",
+                "count",
+                "path shown",
+                "The path that is shown in full: the worst, or the one that --path names.",
+            ),
+            Output("failures", "count", "failures", "The banks that fail on that path.", rank=20),
+            Output(
+                "mean_failures", "number", "mean failures", "The mean number of failures over the paths.", headline=130
+            ),
+            Output(
+                "mean_failures_without_feedbacks",
+                "number",
+                "mean failures without feedbacks",
+                "The mean number of failures on the same paths, without feedbacks.",
+            ),
+            Output(
+                "any_failure",
+                "share",
+                "chance of any failure",
+                "The share of paths on which a bank fails.",
+                headline=120,
+            ),
+            Output("opening_assets", "money", "opening assets", "The system's assets at first."),
+            Output("mean_assets", "money", "mean final assets", "The system's assets at the end, over all paths."),
+            Output(
+                "tail_assets",
+                "money",
+                "final assets in the tail",
+                "The system's assets at the end, over the worst 5% of paths.",
+            ),
+            Output(
+                "tail_assets_without_feedbacks",
+                "money",
+                "final assets in the tail, without feedbacks",
+                "The system's assets at the end, over the worst 5% of paths without feedbacks.",
+            ),
+        ),
+        *within(
+            "institutions",
+            Output("score", "number", "highest score", "Its highest danger zone score."),
+            Output("phase", "count", "highest phase", f"The highest phase that it reaches. {_PHASES}"),
+            Output("round", "count", "quarter of failure", "The quarter in which it fails, blank for a survivor."),
+            Output("cause", "text", "cause", "What it fails for want of: liquidity or capital."),
+            Output(
+                "failure_frequency",
+                "share",
+                "failure frequency",
+                "The share of all paths on which it fails.",
+                rank=50,
+                published_as="expected_failures",
+            ),
+        ),
+        *within(
+            "quarters",
+            Output("score", "number", "score", "Its danger zone score."),
+            Output("phase", "count", "phase", f"The phase that the score implies. {_PHASES}"),
+            Output("peak_score", "number", "peak score", "The score on which it acted during the quarter."),
+            Output("peak_phase", "count", "peak phase", "The phase in which it acted during the quarter."),
+            Output(
+                "mismatch",
+                "ratio",
+                "maturity mismatch",
+                "Liquid assets and wholesale assets due, less wholesale debt due, over total assets.",
+            ),
+            Output("failed", "flag", "failed", "Whether it has failed by then.", rank=80),
+            Output("capital", "money", "capital", "Its capital then, and 0 once it has failed."),
+            Output("total_assets", "money", "total assets", "Its total assets then."),
+            *map(_points, _INDICATORS),
+        ),
+        *within(
+            "waterfall",
+            Output("need", "money", "need", "The funding that is not renewed, with the outflow of deposits."),
+            Output("deposit_outflow", "money", "deposit outflow", "The part of the need that is withdrawn deposits."),
+            Output(
+                "net_income",
+                "money",
+                "net income",
+                "What income meets of the need. A loss is negative, and adds to it.",
+            ),
+            Output("maturing_assets", "money", "maturing assets", "What wholesale assets that fall due meet of it."),
+            Output("repo", "money", "repo", "What repo of liquid assets meets of it."),
+            Output("fire_sales", "money", "fire sales", "What sales at a falling price meet of it."),
+            Output("uncovered", "money", "uncovered", "What is left uncovered."),
+        ),
+        *within(
+            "paths",
+            Output("path", "count", "path", "The path, from 1."),
+            Output("total_assets", "money", "final assets", "The final assets of those that still stand."),
+            Output(
+                "return_on_assets",
+                "ratio",
+                "return on assets",
+                "The system's profit over its assets: the mean of the quarters.",
+            ),
+            Output("credit_losses", "ratio", "credit losses", "The first year's credit losses, over opening capital."),
+            Output(
+                "funding_premium", "ratio", "funding premium", "The first year's funding premium, over opening capital."
+            ),
+            Output("net_profit", "ratio", "net profit", "The first year's net profit, over opening capital."),
+            Output("failures", "count", "failures", "The banks that fail on the path.", rank=20),
+        ),
+        *within(
+            "distribution",
+            Output("item", "output", "item", "A figure of the paths.", refers_to="paths"),
+            Output("mean", "varies", "mean", "Its mean over the paths."),
+            Output("deviation", "varies", "deviation", "Its standard deviation."),
+            Output("skewness", "number", "skewness", "Its skewness."),
+            *map(quantile, (1, 5, 50, 95)),
+        ),
+        *within(
+            "attribution",
+            Output(
+                "channel",
+                "text",
+                "channel",
+                "The feedback that is switched off. They interact, so the rows do not add up.",
+            ),
+            Output("tail_loss", "money", "tail loss", "The final assets that it costs, over the worst 5% of paths."),
+            Output("extra_failures", "number", "extra failures", "What it adds to the mean number of failures."),
+        ),
+    ),
+)

@@ -1,0 +1,93 @@
+"""The outputs of explaining one run, and of comparing two."""
+
+from knockon.model.outputs.declaration import SUMMARY, Output, Subject, Table, within
+from knockon.model.outputs.subjects.common import COMMON, ORIGIN, POINTS, TARGET, TRIGGER
+from knockon.model.outputs.subjects.studies import AXIS
+
+EXPLAIN = Subject(
+    "`explain`",
+    models=("explain",),
+    extends=(COMMON,),
+    tables=(
+        Table("losses", "The loss by channel and counterparty."),
+        Table("channels", "The loss by channel alone."),
+        Table("chain", "The harm, step by step from the trigger."),
+    ),
+    outputs=(
+        Output(
+            "counterparty", "id", "counterparty", "The institution that the harm comes from, blank if there is none."
+        ),
+        TARGET,
+        Output("loss", "money", "loss", "The loss that arrives in this way."),
+        POINTS,
+        Output("round", "count", "round", "The round, or the quarter, in which it first arrives."),
+        Output("exposure", "money", "exposure", "The claim behind the loss."),
+        ORIGIN,
+        Output("source", "text", "source", "The file and row that the claim came from."),
+        *within(
+            SUMMARY,
+            Output("round", "count", "round", "The round, or the quarter, of its failure. It is blank for a survivor."),
+            Output("loss", "money", "loss", "Its whole loss in the case."),
+            Output("loss_share", "ratio", "share of capital lost", "That loss, over its capital."),
+            Output("source", "text", "source", "The file and row that its figures came from."),
+        ),
+    ),
+)
+
+_CAUSES = {
+    "capital": "capital",
+    "balance_sheets": "the rest of the balance sheets",
+    "exposures": "exposures",
+    "entries_and_exits": "institutions that enter or leave",
+    "parameters": "parameters",
+}
+_FIGURE = Output("figure", "output", "figure", "The figure that is compared.")
+_FIRST = Output("first", "varies", "first", "Its value in the first run.")
+_SECOND = Output("second", "varies", "second", "Its value in the second run.")
+_CHANGE = Output("change", "varies", "change", "The second less the first.")
+
+
+def _part(cause: str) -> Output:
+    label = f"from {cause.replace('_', ' ')}"
+    return Output(cause, "varies", label, f"The part of the change that comes from {_CAUSES[cause]}.")
+
+
+COMPARE = Subject(
+    "`runs compare`",
+    models=("compare",),
+    extends=(COMMON,),
+    tables=(
+        Table("changes", "Each summary figure in both runs, with the parts of its change."),
+        Table("parameters", "The parameters that differ."),
+        Table("institutions", "Each figure of an institution that differs."),
+        Table("attribution", "The change in the model's headline figure, by cause."),
+        Table("points", "For two sweeps: each figure that differs at a point that both have."),
+    ),
+    outputs=(
+        *within(
+            SUMMARY,
+            Output(
+                "changed_figures",
+                "count",
+                "changed figures",
+                "How many summary figures differ, with those at a sweep's points.",
+            ),
+            Output("entries", "count", "entries", "Institutions that only the second run has."),
+            Output("exits", "count", "exits", "Institutions that only the first run has."),
+        ),
+        *within("changes", _FIGURE, _FIRST, _SECOND, _CHANGE, *map(_part, _CAUSES)),
+        *within("institutions", _FIGURE, _FIRST, _SECOND, _CHANGE),
+        *within("points", _FIGURE, _FIRST, _SECOND, _CHANGE, TRIGGER, AXIS),
+        *within(
+            "parameters",
+            Output("parameter", "text", "parameter", "The parameter."),
+            Output("first", "text", "first", "Its setting in the first run."),
+            Output("second", "text", "second", "Its setting in the second run."),
+        ),
+        *within(
+            "attribution",
+            Output("cause", "text", "cause", "One of the parts of the change."),
+            Output("change", "number", "change", "That part, in the unit of the headline figure."),
+        ),
+    ),
+)

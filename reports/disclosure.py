@@ -5,7 +5,9 @@ import pandas as pd
 
 from knockon.model.arrays import Floats
 from knockon.model.errors import InputError
-from knockon.model.notes import caution, cautions
+from knockon.model.notes import Kind, Note, caution, cautions
+from knockon.model.outputs.lookup import is_of_built_in_model, output_of, registered_name
+from knockon.model.outputs.subjects.published import PUBLISHED
 from knockon.model.result import Chart, Result
 from knockon.model.system import System
 from knockon.model.wording import figure
@@ -18,108 +20,151 @@ RULE = (
     "A blank is withheld. Where one group's figure is withheld, the others' are too, "
     "so that it cannot be worked out from the total."
 )
-
-
-def safe_total(contributions: Floats) -> float | None:
-    """The sum, if it discloses no institution. A sum of nothing but zeros has no contributor to disclose."""
-    known = contributions[~np.isnan(contributions)]
-    sizes = np.sort(np.abs(known[known != 0]))
-    if known.size < FEWEST or (sizes.size and (sizes.size < FEWEST or sizes[-2:].sum() > DOMINANCE * sizes.sum())):
-        return None
-    return float(known.sum())
-
-
-def publishable(system: System, result: Result) -> Result:
-    if system.size < FEWEST:
-        raise InputError(f"A system of fewer than {FEWEST} institutions cannot be published", "Leave out --publish.")
-    values = (
-        result.trace.institutions.set_index("id").reindex(system.ids)
-        if len(result.trace.institutions)
-        else pd.DataFrame(index=system.ids)
-    )
-    columns = {
-        "institutions": np.ones(system.size),
-        "capital": system.column("capital"),
-        "total_assets": system.column("total_assets"),
-    }
-    columns["interbank_claims"] = system.network.claims
-    if "times_failed" in values:
-        columns["fail_by_contagion"] = (values["times_failed"] > 0).to_numpy(float)
-    elif "failed" in values:
-        columns["fail"] = values["failed"].to_numpy(float)
-    for name, label in (
-        ("worst_loss", "losses"),
-        ("pd", "expected_defaults"),
-        ("failure_frequency", "expected_failures"),
-        ("extra", "extra_capital"),
-    ):
-        if name in values:
-            columns[label] = values[name].to_numpy(float)
-    groups = _groups(system)
-    table = pd.DataFrame({"group": [*dict.fromkeys(sorted(groups)), "All"]})
-    for name, contributions in columns.items():
-        parts = [safe_total(contributions[groups == group]) for group in table["group"][:-1]]
-        table[name] = pd.Series(
-            [*(parts if None not in parts else [None] * len(parts)), safe_total(contributions)], dtype=float
-        )
-    table = table if len(table) > 2 else table[-1:]
-    totals = table.iloc[-1]
-    findings = [f"The exercise covers {system.size:,} institutions."]
-    for name, sentence in _SENTENCES.items():
-        if name in table:
-            findings.append(
-                sentence.format(figure(totals[name]))
-                if pd.notna(totals[name])
-                else f"The figure for {name.replace('_', ' ')} is withheld."
-            )
-    notes = [
-        RULE,
-        "With several triggers, losses add up each institution's worst case, so they do not all happen at once.",
-    ]
-    notes += [] if system.basis == "reported" else [f"The figures are {system.basis}."]
-    notes += (
-        ["Some or all exposures are estimated and not reported."]
-        if (system.exposures["origin"] == "estimated").any()
-        else []
-    )
-    if np.isnan(columns["capital"]).any():
-        notes.append("Some institutions have no figure for capital, and so cannot fail by contagion.")
-    if np.isnan([columns["capital"], columns["total_assets"]]).any():
-        notes.append("Totals leave out the institutions that have no such figure.")
-    if cautions(result.notes):
-        # Their wording names institutions, but a reader must know that there are some.
-        notes.insert(0, caution("The full report carries warnings on how these figures must be read."))
-    constants = {name: value for name, value in result.parameters.items() if isinstance(value, bool | int | float)}
-    charts = [
-        Chart("bars", "groups", "group", (name,), f"{name.replace('_', ' ').capitalize()}, by group")
-        for name in ("losses", "capital")
-        if name in table
-    ]
-    tables = {"groups": table[:-1], "total": table[-1:].dropna(axis=1)}
-    return Result(result.model, constants, {}, tables, tuple(notes), tuple(findings), tuple(charts))
-
-
+OTHER = "Other"
+ALL = "All"
+_LABELS = {output.name: output.label for output in PUBLISHED.outputs}
+# The sums to which a model's values may contribute, each with its finding, if it has one.
 _SENTENCES = {
     "fail_by_contagion": "{} of them fail by contagion in at least one case.",
     "fail": "{} of them fail.",
     "expected_defaults": "On average {} of them default in a scenario.",
+    "expected_failures": "",
     "losses": "Losses add up to {} over all institutions, survivors included.",
     "extra_capital": "Extra capital of {} would stop the contagion.",
 }
 
 
+def safe_total(contributions: Floats) -> float | None:
+    """The sum, if it discloses no institution. A sum of nothing but zeros has no contributor to disclose."""
+    known = contributions[~np.isnan(contributions)]
+    if known.size < FEWEST:
+        return None
+    sizes = np.sort(np.abs(known[known != 0]))
+    too_few = 0 < sizes.size < FEWEST
+    dominated = sizes[-2:].sum() > DOMINANCE * sizes.sum()
+    return None if too_few or dominated else float(known.sum())
+
+
+def publishable(system: System, result: Result) -> Result:
+    """A new result that holds only safe sums by sector. No table, note or wording of the given one goes into it."""
+    if system.size < FEWEST:
+        raise InputError(f"A system of fewer than {FEWEST} institutions cannot be published", "Leave out --publish.")
+    contributions = {
+        "institutions": np.ones(system.size),
+        "capital": system.column("capital"),
+        "total_assets": system.column("total_assets"),
+        "interbank_claims": system.network.claims,
+        **_outcomes(system, result),
+    }
+    sums = _sums(contributions, _groups(system))
+    charts = [
+        Chart("bars", "groups", "group", (name,), f"{_LABELS[name].capitalize()}, by group")
+        for name in ("losses", "capital")
+        if name in sums
+    ]
+    return Result(
+        registered_name(result),
+        parameters=_constants(result),
+        tables={"groups": sums[:-1], "total": sums[-1:].dropna(axis=1)},
+        notes=tuple(_notes(system, result)),
+        findings=tuple(_findings(system, sums.iloc[-1])),
+        charts=tuple(charts),
+        outputs=PUBLISHED.outputs,
+    )
+
+
+def _outcomes(system: System, result: Result) -> dict[str, Floats]:
+    """Each institution's part in the sums that the model's values are declared to go into."""
+    values = result.trace.institutions
+    if values.empty:
+        return {}
+    outcomes = {}
+    for name, column in values.set_index("id").reindex(system.ids).items():
+        into = output_of(result, "institutions", name).published_as
+        if into in _SENTENCES and pd.api.types.is_numeric_dtype(values[name]):
+            outcomes[into] = column.to_numpy(float, na_value=np.nan)
+    if "fail_by_contagion" in outcomes:
+        outcomes["fail_by_contagion"] = (outcomes["fail_by_contagion"] > 0).astype(float)
+        outcomes.pop("fail", None)  # the difference between the two would count the triggers of each group
+    return {name: outcomes[name] for name in _LABELS if name in outcomes}
+
+
+def _sums(contributions: dict[str, Floats], groups: np.ndarray) -> pd.DataFrame:
+    """A row for each group, if there are several, and a last one for all."""
+    names = sorted(set(groups))
+    if len(names) == 1:
+        names = []
+    sums = pd.DataFrame({"group": [*names, ALL]})
+    for column, values in contributions.items():
+        parts = [safe_total(values[groups == name]) for name in names]
+        if None in parts:
+            parts = [None] * len(parts)
+        sums[column] = pd.Series([*parts, safe_total(values)], dtype=float)
+    return sums
+
+
+def _constants(result: Result) -> dict[str, float]:
+    """Our own models' numbers and switches hold for all alike. A plug-in's may be one institution's figure or id."""
+    if not is_of_built_in_model(result):
+        return {}
+    return {name: value for name, value in result.parameters.items() if isinstance(value, bool | int | float)}
+
+
+def _findings(system: System, totals: pd.Series) -> list[str]:
+    findings = [f"The exercise covers {system.size:,} institutions."]
+    for name, sentence in _SENTENCES.items():
+        if name not in totals or not sentence:
+            continue
+        if pd.isna(totals[name]):
+            findings.append(f"The figure for {_LABELS[name]} is withheld.")
+        else:
+            findings.append(sentence.format(figure(totals[name])))
+    return findings
+
+
+def _notes(system: System, result: Result) -> list[str]:
+    notes: list[str] = []
+    if cautions(result.notes):
+        # Their wording names institutions, but a reader must know that there are some.
+        notes.append(caution("The full report carries warnings on how these figures must be read."))
+    notes.append(RULE)
+    notes.append(
+        "With several triggers, losses add up each institution's worst case, so they do not all happen at once."
+    )
+    if system.basis != "reported":
+        kind: Kind = "illustrative" if system.basis == "illustrative" else "calibrated"
+        notes.append(Note(f"The figures are {system.basis}.", kind))
+    if (system.exposures["origin"] == "estimated").any():
+        notes.append(Note("Some or all exposures are estimated and not reported.", "estimated"))
+    lacks_capital = np.isnan(system.column("capital")).any()
+    if lacks_capital:
+        notes.append("Some institutions have no figure for capital, and so cannot fail by contagion.")
+    if lacks_capital or np.isnan(system.column("total_assets")).any():
+        notes.append("Totals leave out the institutions that have no such figure.")
+    if result.parameters and not is_of_built_in_model(result):
+        notes.append("The model is a plug-in, so its parameters are withheld: they could be about one institution.")
+    return notes
+
+
 def _groups(system: System) -> np.ndarray:
     """Sectors with enough members. The rest are pooled, together with the smallest sectors until there are enough."""
-    sector = system.text("sector").fillna("Other")
-    names, ids = {name.casefold() for name in system.names}, {key.casefold() for key in system.ids}
-    # A sector that is named after an institution would give that name away.
-    telling = [
-        label
-        for label in sector.unique()
-        if ids & {label.casefold(), *label.casefold().split()}
-        or any(name in label.casefold() for name in names if len(name) > 2)
-    ]
-    sector = sector.mask(sector.isin([*telling, "All"]) | (sector.map(sector.value_counts()) < FEWEST), "Other")
-    while 0 < (sector == "Other").sum() < FEWEST:
-        sector = sector.mask(sector == sector[sector != "Other"].value_counts().sort_index().idxmin(), "Other")
+    sector = system.text("sector").fillna(OTHER)
+    too_small = sector.map(sector.value_counts()) < FEWEST
+    unusable = sector.isin([*_named_after_institutions(system, sector), ALL])
+    sector = sector.mask(too_small | unusable, OTHER)
+    while 0 < (sector == OTHER).sum() < FEWEST:
+        smallest = sector[sector != OTHER].value_counts().sort_index().idxmin()
+        sector = sector.mask(sector == smallest, OTHER)
     return sector.to_numpy(object)
+
+
+def _named_after_institutions(system: System, sector: pd.Series) -> list[str]:
+    """The sectors whose own name would give an institution's away."""
+    names = {name.casefold() for name in system.names}
+    ids = {key.casefold() for key in system.ids}
+    telling = []
+    for label in sector.unique():
+        folded = label.casefold()
+        if ids & {folded, *folded.split()} or any(name in folded for name in names if len(name) > 2):
+            telling.append(label)
+    return telling

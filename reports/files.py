@@ -14,6 +14,7 @@ PICTURES = (".png", ".svg", ".pdf")
 
 
 def check_plot(file: str | Path) -> None:
+    """Refuse a file that no chart can be saved as, before any long work is done."""
     if Path(file).suffix.lower() not in PICTURES:
         raise InputError(
             "A chart cannot be saved in this form", f"End the name in one of: {', '.join(PICTURES)}.", file=file
@@ -21,6 +22,7 @@ def check_plot(file: str | Path) -> None:
 
 
 def write_table(frame: pd.DataFrame, file: Path) -> None:
+    """Write one table as CSV, making its folder if need be."""
     file.parent.mkdir(parents=True, exist_ok=True)
     write_csv(frame, file)
 
@@ -33,15 +35,19 @@ def write_tables(result: Result, out: str | Path) -> None:
 
         write_workbook([result], out)
         return
-    if (out / "system.toml").exists() or (out / "exposures.csv").exists():
-        # A result has a table called institutions too, which would replace the input of that name.
-        raise InputError("This folder holds input tables", "Write results to another folder.", file=out)
-    if (out / "institutions.csv").exists() and not (out / "summary.json").exists():
-        raise InputError(
-            "This folder holds an institutions.csv that is not a result", "Write results to another folder.", file=out
-        )
+    _refuse_input_folder(out)
     out.mkdir(parents=True, exist_ok=True)
-    about = {key: value for key, value in replace(result, tables={}).to_dict().items() if key != "tables"}
+    about = replace(result, tables={}).to_dict()
+    del about["tables"]
     (out / "summary.json").write_text(json.dumps(about, indent=2), "utf-8")
     for name, frame in result.tables.items():
         write_table(frame, out / f"{name}.csv")
+
+
+def _refuse_input_folder(out: Path) -> None:
+    """A result has a table called institutions too, which would replace the input of that name."""
+    fix = "Write results to another folder."
+    if (out / "system.toml").exists() or (out / "exposures.csv").exists():
+        raise InputError("This folder holds input tables", fix, file=out)
+    if (out / "institutions.csv").exists() and not (out / "summary.json").exists():
+        raise InputError("This folder holds an institutions.csv that is not a result", fix, file=out)

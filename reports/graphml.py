@@ -50,10 +50,12 @@ def _edges(system: System) -> pd.DataFrame:
     rows = system.exposures.drop(columns="source", errors="ignore")
     rows = rows.astype(dict.fromkeys([*_PAIR, "layer", "origin"], "str"))
     shared = rows.duplicated(_PAIR, keep=False)
+    # The least origin is "estimated", if any of the rows is.
     several = rows[shared].groupby(_PAIR).agg(amount=("amount", "sum"), origin=("origin", "min"))
     parts: dict[tuple[str, str], list[dict[str, object]]] = {}
     for row in filled_rows(rows[shared]):
-        parts.setdefault((row.pop("lender"), row.pop("borrower")), []).append(row)
+        pair = row.pop("lender"), row.pop("borrower")
+        parts.setdefault(pair, []).append(row)
     several[schema.GRAPH_ROWS] = [json.dumps(parts[pair]) for pair in several.index]
     return pd.concat([rows[~shared].set_index(_PAIR), several]).sort_index()
 
@@ -63,13 +65,17 @@ def _with_results(own: pd.DataFrame, results: Sequence[Result], table: str) -> t
     added = {}
     keys = list(own.index.names)
     for number, result in reversed(list(enumerate(results, 1))):
-        if result.recipe and result.recipe.prefix and len(values := result.trace.frames[table]):
-            for name, figures in values.astype(dict.fromkeys(keys, "str")).set_index(keys).items():
-                name = f"{result.recipe.prefix}_{name}"
-                name += f"_{result.run or number}" if name in added else ""  # a later run of the model has the name
-                while name in own:
-                    name += "_result"
-                added[name] = figures
+        prefix = result.recipe.prefix if result.recipe else None
+        if not prefix or result.trace.frames[table].empty:
+            continue
+        values = result.trace.frames[table].astype(dict.fromkeys(keys, "str")).set_index(keys)
+        for column, figures in values.items():
+            name = f"{prefix}_{column}"
+            if name in added:  # a later run of the model has the name
+                name += f"_{result.run or number}"
+            while name in own:
+                name += "_result"
+            added[name] = figures
     return own.assign(**added), list(added)
 
 
@@ -90,9 +96,11 @@ class _Spelling:
             self.changed[text] = spelt
 
     def of(self, text: str) -> str:
+        """The text as the file spells it."""
         return self.changed.get(text, text)
 
     def rows(self, frame: pd.DataFrame) -> list[dict[str, object]]:
+        """The frame's rows as the file spells them, with the index and without blanks."""
         return [
             {self.of(name): self.of(value) if isinstance(value, str) else value for name, value in row.items()}
             for row in filled_rows(frame.reset_index())

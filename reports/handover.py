@@ -11,33 +11,16 @@ from knockon.reports.disclosure import publishable
 
 
 def write_report(results: Sequence[Result], file: Path, publish: bool, title: str | None) -> None:
-    """Each result must carry the system that it ran on."""
-    form, systems = file.suffix.lower(), [result.system for result in results if result.system is not None]
+    """Write a page, a workbook or GraphML. Each result must carry the system that it ran on."""
+    form = file.suffix.lower()
+    systems = [result.system for result in results if result.system is not None]
     if form not in (".html", ".htm", ".xlsx", ".graphml"):
-        raise InputError(
-            "A report cannot be saved in this form", "End the name in .html, .xlsx or .graphml.", file=file
-        )
+        fix = "End the name in .html, .xlsx or .graphml."
+        raise InputError("A report cannot be saved in this form", fix, file=file)
     if not systems:
         raise InputError("There is no run to report", "Name at least one.")
-    units = (
-        " ".join(filter(None, (systems[0].currency, systems[0].unit)))
-        if len({(s.currency, s.unit) for s in systems}) == 1
-        else ""
-    )
     if publish:
-        if form == ".graphml":
-            raise InputError(
-                "A network shows single institutions, so it cannot be published", "Publish .html or .xlsx."
-            )
-        if any(system.ids.tolist() != systems[0].ids.tolist() for system in systems):
-            raise InputError(
-                "The runs cover different institutions, whose figures could be found by subtraction",
-                "Publish runs on one set of institutions.",
-            )
-        if title and any(
-            name.casefold() in title.casefold() for name in (*systems[0].names, *systems[0].ids) if len(name) > 2
-        ):
-            raise InputError("The title names an institution", "Change it.")
+        _check_publishable(systems, form, title or "")
         results = [publishable(system, result) for system, result in zip(systems, results, strict=True)]
     file.parent.mkdir(parents=True, exist_ok=True)
     if form == ".xlsx":
@@ -52,13 +35,38 @@ def write_report(results: Sequence[Result], file: Path, publish: bool, title: st
     else:
         from knockon.reports.html import render
 
-        file.write_text(render(results, title or "Contagion report", units, publish), "utf-8")
+        file.write_text(render(results, title or "Contagion report", _units(systems), publish), "utf-8")
+
+
+def _units(systems: Sequence[System]) -> str:
+    """The currency and unit, if all have the same."""
+    units = {(system.currency, system.unit) for system in systems}
+    if len(units) > 1:
+        return ""
+    return " ".join(filter(None, units.pop()))
+
+
+def _check_publishable(systems: Sequence[System], form: str, title: str) -> None:
+    first = systems[0]
+    if form == ".graphml":
+        raise InputError("A network shows single institutions, so it cannot be published", "Publish .html or .xlsx.")
+    if any(system.ids.tolist() != first.ids.tolist() for system in systems):
+        raise InputError(
+            "The runs cover different institutions, whose figures could be found by subtraction",
+            "Publish runs on one set of institutions.",
+        )
+    names = [name.casefold() for name in (*first.names, *first.ids) if len(name) > 2]
+    if any(name in title.casefold() for name in names):
+        raise InputError("The title names an institution", "Change it.")
 
 
 def _refuse_edits_between(systems: Sequence[System], results: Sequence[Result]) -> None:
     """One run's results on another's figures would describe a run that never was."""
+    if len(results) == 1:
+        return
     seen: dict[str, str] = {}
-    for system, result in zip(systems, results, strict=True) if len(results) > 1 else ():
+    for system, result in zip(systems, results, strict=True):
         source = repr((result.snapshot, result.recipe and result.recipe.subgraph))
-        if seen.setdefault(source, known_by := fingerprint(system)) != known_by:
+        figures = fingerprint(system)
+        if seen.setdefault(source, figures) != figures:
             raise InputError("The runs used different figures, and GraphML holds one network", "Write a file for each.")

@@ -3,8 +3,7 @@
 import base64
 import datetime
 import re
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from importlib.resources import files
 from pathlib import Path
@@ -14,81 +13,52 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined
 from markupsafe import Markup
 
-from knockon.model.result import Result
+from knockon.model.outputs.lookup import studies_of, words
+from knockon.model.result import Chart, Result
 from knockon.model.system import System
 from knockon.model.version import VERSION
-from knockon.model.wording import percent
-from knockon.reports.cells import is_number, ranked, text_of
+from knockon.reports.cells import basis_of, text_of
 from knockon.reports.charts import chart_svg, rows_of
 from knockon.reports.network_view import network_view
+from knockon.reports.page_tables import (
+    Cell,
+    Figure,
+    headline_figures,
+    page_tables,
+    summary_figures,
+    with_key_channels,
+    with_names,
+)
 
-ROWS = 12
-_ID_COLUMNS = (
-    "id",
-    "trigger",
-    "lender",
-    "borrower",
-    "given",
-    "source",
-    "target",
-    "worst_trigger",
-    "loss_from",
-    "loss_to",
-)
-_SHARES = re.compile(
-    r"(^|_)(pd|share|probability|frequency)($|_)|assets_(affected|failed|above)|^any_|^crisis$|debtrank|stress$"
-)
-_HEADLINES = (
-    *(
-        "cases_of_contagion",
-        "worst_failures",
-        "worst_assets_affected",
-        "extra_capital",
-        "least_cut",
-        "debtrank",
-        "price",
-    ),
-    *(
-        "assets_affected",
-        "mean_pd",
-        "best_mean_pd",
-        "any_default",
-        "any_failure",
-        "mean_failures",
-        "interbank_loss",
-        "shock",
-        "density",
-    ),
-)
+LIBRARIES = ("numpy", "scipy", "pandas", "numba")  # those whose version could change a figure
+MOST_SOURCES = 12
+MOST_SOURCE_ROWS = 200_000  # of each table, in which to look for them
 
 
 def render(results: Sequence[Result], title: str, units: str, published: bool) -> str:
-    page = files("knockon.reports") / "page"
+    """The page for these results. `published` only marks it: they must have been made publishable already."""
     runs = [_run(result) for result in results]
-    scripts = (
-        [_graph_library(), (page / "network.js").read_text("utf-8")] if any(run["network"] for run in runs) else []
-    )
+    scripts = []
+    if any(run["network"] for run in runs):
+        scripts = [_graph_library(), _page_file("network.js")]
+    dates = {result.system.date for result in results if result.system and result.system.date}
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
-    return environment.from_string((page / "report.html").read_text("utf-8")).render(
+    return environment.from_string(_page_file("report.html")).render(
         title=title,
         units=units,
         published=published,
         today=datetime.date.today().isoformat(),
-        dates=sorted({result.system.date for result in results if result.system and result.system.date}),
+        dates=sorted(dates),
         runs=runs,
-        basis=sorted(
-            {
-                word
-                for result in results
-                for word in ("illustrative", "calibrated", "estimated")
-                if any(word in note for note in result.notes)
-            }
-        ),
-        versions={"knockon": VERSION}
-        | {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "numba")},
-        style=Markup((page / "report.css").read_text("utf-8")),
+        basis=basis_of(*results),
+        versions={"knockon": VERSION} | {name: metadata.version(name) for name in LIBRARIES},
+        style=Markup(_page_file("report.css")),
         scripts=[Markup(script) for script in scripts],
     )
+
+
+def _page_file(name: str) -> str:
+    return (files("knockon.reports") / "page" / name).read_text("utf-8")
 
 
 def _graph_library() -> str:
@@ -98,94 +68,58 @@ def _graph_library() -> str:
 
 
 def _run(result: Result) -> dict[str, Any]:
-    system, action = result.system, result.recipe.action if result.recipe else "run"
-    named = replace(result, tables={name: _with_names(frame, system) for name, frame in result.tables.items()})
-    tables = dict(named.tables)
-    if system is not None and len(channels := result.trace.channels):
-        channels = channels.nlargest(ROWS, ["failures", "loss"]).rename(
-            columns={"source": "loss_from", "target": "loss_to"}
-        )
-        tables = {"key_channels": _with_names(channels, system), **tables}
-    charts = [
-        chart
-        for chart in result.charts
-        if len(rows := rows_of(result, chart)) and rows[list(chart.y)].astype(float).any(axis=None)
-    ]
-    shown = [name for name in _HEADLINES if text_of(result.summary.get(name))][:4]
+    """All that the template shows of one result."""
+    system = result.system
+    named = with_names(with_key_channels(result))
+    charts = [chart for chart in result.charts if _shows_something(result, chart)]
     return {
-        "heading": " ".join(result.model.split("-")).capitalize() + ("" if action == "run" else f" ({action})"),
+        "heading": _heading(result),
         "id": result.run,
         "snapshot": result.snapshot,
         "findings": [text_of(finding) for finding in result.findings],
         "notes": [text_of(note) for note in result.other_notes],
-        "headlines": [(_words(name), _cell(name, result.summary[name])) for name in shown],
-        "summary": [(_words(name), _cell(name, value)) for name, value in result.summary.items() if text_of(value)],
-        "parameters": [(_words(name), text_of(value)) for name, value in result.parameters.items() if text_of(value)],
+        "headlines": headline_figures(result),
+        "summary": summary_figures(result),
+        "parameters": _facts(result.parameters),
         "inputs": _inputs(system) if system is not None else [],
         "network": network_view(system, result) if system is not None else None,
         "charts": [(chart.title, base64.b64encode(chart_svg(named, chart)).decode()) for chart in charts],
-        "tables": [
-            _table(name, frame)
-            for name, frame in tables.items()
-            if len(frame) and name not in ("curve", "paths", "networks", "convergence")
-        ],
+        "tables": page_tables(named),
     }
 
 
-def _with_names(frame: pd.DataFrame, system: System | None) -> pd.DataFrame:
-    """Names in place of ids, except where two institutions share one."""
-    if system is None:
-        return frame
-    names = system.names.mask(system.names.duplicated(keep=False), system.names + " (" + system.ids + ")")
-    columns = [name for name in _ID_COLUMNS if name in frame and not is_number(frame[name])]
-    return frame.assign(
-        **{name: frame[name].astype("str").map(names).fillna(frame[name].astype("str")) for name in columns}
+def _heading(result: Result) -> str:
+    model = result.model.replace("-", " ").capitalize()
+    return " ".join([model, *(f"({study.name})" for study in studies_of(result))])
+
+
+def _shows_something(result: Result, chart: Chart) -> bool:
+    rows = rows_of(result, chart)
+    return len(rows) > 0 and bool(rows[list(chart.y)].astype(float).any(axis=None))
+
+
+def _facts(values: Mapping[str, Any]) -> list[Figure]:
+    return [(Cell(text_of(words(name))), text_of(value)) for name, value in values.items() if text_of(value)]
+
+
+def _inputs(system: System) -> list[Figure]:
+    return _facts(
+        {
+            "date": system.date,
+            "institutions": system.size,
+            "exposures": len(system.exposures),
+            "total exposure": system.exposures["amount"].sum(),
+            "sources": _source_files(system),
+        }
     )
 
 
-def _words(name: str) -> str:
-    return {"id": "institution"}.get(name, text_of(name).replace("_", " "))
-
-
-def _cell(name: str, value: Any) -> str:
-    text = text_of(value)
-    return (
-        percent(value) if text and isinstance(value, float) and (_SHARES.search(name) or name == "least_cut") else text
-    )
-
-
-def _table(name: str, frame: pd.DataFrame) -> dict[str, Any]:
-    shown, rank = ranked(frame, 2 * ROWS if len(frame) <= 2 * ROWS else ROWS)
-    shown = shown if name in ("groups", "contagion_rounds") else shown.dropna(axis=1, how="all")
-    return {
-        "title": _words(name).capitalize(),
-        "columns": [(_words(column), is_number(values)) for column, values in shown.items()],
-        "rows": [
-            [_cell(column, value) for column, value in zip(shown.columns, row, strict=True)]
-            for row in shown.itertuples(index=False)
-        ],
-        "more": (
-            f"The {f'top {len(shown)} by {_words(rank)}' if rank else f'first {len(shown)}'}, of {len(frame):,} rows."
-        )
-        if len(shown) < len(frame)
-        else "",
-    }
-
-
-def _inputs(system: System) -> list[tuple[str, str]]:
-    places = pd.concat(
-        [frame["source"].astype("str").head(200_000) for frame in system.tables.values() if "source" in frame]
-        or [pd.Series(dtype="str")]
-    )
-    sources = (
-        places.dropna().str.replace(r", row \d+.*", "", regex=True).str.replace(r"^\w+: ", "", regex=True).unique()
-    )
-    facts = {
-        "date": system.date,
-        "institutions": system.size,
-        "exposures": len(system.exposures),
-        "total exposure": system.exposures["amount"].sum(),
-    }
-    return [
-        (name, text_of(value)) for name, value in (facts | {"sources": list(sources[:12])}).items() if text_of(value)
-    ]
+def _source_files(system: System) -> list[str]:
+    """Where its rows were read, without the numbers of the rows."""
+    columns = [frame["source"].head(MOST_SOURCE_ROWS) for frame in system.tables.values() if "source" in frame]
+    if not columns:
+        return []
+    places = pd.concat([column.astype("str") for column in columns]).dropna()
+    places = places.str.replace(r", row \d+.*", "", regex=True)
+    places = places.str.replace(r"^\w+: ", "", regex=True)
+    return list(places.unique()[:MOST_SOURCES])

@@ -1,125 +1,203 @@
 """The data behind the report's interactive network: a fixed layout, and the cases that do most harm."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from knockon.model.arrays import Floats
-from knockon.model.result import Result, plain, triggers_of
+from knockon.model.arrays import Floats, Ints
+from knockon.model.channels import Channel, names_of
+from knockon.model.result import Result, Trace, plain, triggers_of
 from knockon.model.system import System
 
 MOST_CASES = 150
 MOST_LINKS = 60_000
 MOST_BACKGROUND = 300
 GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+EXPECTED = "expected"  # the label of a case whose losses are a mean over scenarios
+# network.js reads these columns by position.
+_OUTCOME = ["id", "round", "loss"]
+_LINK = ["source", "target", "round", "channel", "loss", "points", "decisive", "entry"]
 
 
 def network_view(system: System, result: Result) -> dict[str, Any] | None:
-    trace, network = result.trace, system.network
+    """What network.js draws, in JSON's types, or None if the result traces no losses. Institutions go by position."""
+    trace = result.trace
     if trace.outcomes.empty:
         return None
-    by = "country" if system.text("sector").nunique() <= 1 and system.text("country").nunique() > 1 else "sector"
-    group, groups = pd.factorize(system.text(by).fillna("Other" if system.text(by).notna().any() else "All"), sort=True)
-    assets = system.column("total_assets")
-    size = np.nan_to_num(assets) if np.isfinite(assets).any() else network.claims + network.owed
-    places, centres = _layout(group, size)
-    outcomes = trace.outcomes.assign(knock_on=trace.outcomes["failed"] & (trace.outcomes["round"].fillna(0) > 0))
-    harm = (
-        outcomes.groupby("trigger", sort=False)[["knock_on", "loss"]]
-        .sum()
-        .sort_values(["knock_on", "loss"], ascending=False, kind="stable")
-    )
-    counts = (
-        outcomes["trigger"].value_counts().add(trace.transmissions["trigger"].value_counts(), fill_value=0)[harm.index]
-    )
-    chosen = harm.index[: max(1, min(MOST_CASES, int((counts.cumsum() <= MOST_LINKS).sum())))]
-    links = trace.transmissions[trace.transmissions["trigger"].isin(chosen)]
-    links = links.sort_values(["decisive", "loss"], ascending=False, kind="stable").head(MOST_LINKS)
-    source, target = system.ids.get_indexer(links["source"]), system.ids.get_indexer(links["target"])
-    credit = (links["channel"] == "credit").to_numpy()
-    entry = np.where(
-        (source >= 0) & links["channel"].isin(["credit", "funding", "hoarding"]),
-        network.find(np.where(credit, target, source), np.where(credit, source, target)),
-        -1,
-    )
-    links = links.assign(
-        source=source, target=target, entry=entry, loss=_rounded(links["loss"]), points=links["points"].round(2)
-    )
-    first = outcomes[outcomes["trigger"].isin(chosen)].groupby("trigger")
-    triggers = {label: triggers_of(result, label, rows) for label, rows in first}
-    outcomes = outcomes.assign(id=system.ids.get_indexer(outcomes["id"]), loss=_rounded(outcomes["loss"]))
-    by_case = [dict(list(frame[frame["trigger"].isin(chosen)].groupby("trigger"))) for frame in (outcomes, links)]
-    cases = [
-        {
-            "label": " + ".join(system.names[triggers[label]]) or label,
-            "triggers": system.ids.get_indexer(triggers[label]),
-            "failures": harm["knock_on"][label],
-            "outcomes": by_case[0][label][["id", "round", "loss"]].to_numpy(object),
-            "links": by_case[1]
-            .get(label, links[:0])[["source", "target", "round", "channel", "loss", "points", "decisive", "entry"]]
-            .to_numpy(object),
-        }
-        for label in chosen
-    ]
-    between = np.flatnonzero(network.lender != network.borrower)
-    largest = between[np.argsort(-network.amount[between], kind="stable")[:MOST_BACKGROUND]]
-    flows = (
-        pd.Series(network.amount)
-        .groupby([group[network.lender], group[network.borrower]])
-        .sum()
-        .nlargest(MOST_BACKGROUND)
-    )
-    nodes = pd.DataFrame(
-        {"id": system.ids, "name": system.names.to_numpy(), "group": group, "capital": system.column("capital")}
-    )
+    grouped_by = _grouping(system)
+    group, group_names = _groups(system, grouped_by)
+    size = _sizes(system)
+    places, circles = _layout(group, size)
+
+    harm = _harm_by_case(trace)
+    labels = _cases_that_fit(trace, harm.index)
+    links = _links(system, trace, labels)
     return plain(
         {
-            "nodes": nodes.assign(
-                size=np.sqrt(size / max(size.max(), 1e-300)).round(3), x=places[:, 0].round(), y=places[:, 1].round()
-            ).to_dict("records"),
+            "nodes": _nodes(system, group, size, places),
             "groups": [
                 {"name": name, "x": x, "y": y, "radius": radius}
-                for name, (x, y, radius) in zip(groups, centres.round(), strict=True)
+                for name, (x, y, radius) in zip(group_names, circles.round(), strict=True)
             ],
-            "groupedBy": by,
-            "step": "quarter" if result.model == "liquidity" else "round",
-            "background": np.column_stack([network.lender[largest], network.borrower[largest]]),
-            "flows": [[*pair, amount] for pair, amount in flows.items()],
-            "exposures": _exposures(system, np.unique(entry[entry >= 0])),
-            "cases": cases,
+            "groupedBy": grouped_by,
+            "step": result.step,
+            "channels": _wording(trace.known_channels, links),
+            "background": _largest_exposures(system),
+            "flows": _flows(system, group),
+            "exposures": _exposures(system, np.unique(links["entry"][links["entry"] >= 0])),
+            "cases": _cases(system, result, harm["knock_on"][labels], links),
             "allCases": len(harm),
         }
     )
+
+
+def _grouping(system: System) -> str:
+    if system.text("sector").nunique() <= 1 and system.text("country").nunique() > 1:
+        return "country"
+    return "sector"
+
+
+def _groups(system: System, column: str) -> tuple[Ints, pd.Index]:
+    """Each institution's group by number, and the groups' names."""
+    names = system.text(column)
+    return pd.factorize(names.fillna("Other" if names.notna().any() else "All"), sort=True)
+
+
+def _sizes(system: System) -> Floats:
+    assets = system.column("total_assets")
+    if np.isfinite(assets).any():
+        return np.nan_to_num(assets)
+    return system.network.claims + system.network.owed
+
+
+def _nodes(system: System, group: Ints, size: Floats, places: Floats) -> list[dict[str, Any]]:
+    nodes = {
+        "id": system.ids,
+        "name": system.names.to_numpy(),
+        "group": group,
+        "capital": system.column("capital"),
+        "size": np.sqrt(size / max(size.max(), 1e-300)).round(3),
+        "x": places[:, 0].round(),
+        "y": places[:, 1].round(),
+    }
+    return pd.DataFrame(nodes).to_dict("records")
+
+
+def _harm_by_case(trace: Trace) -> pd.DataFrame:
+    """Each case's knock-on failures and loss, the worst first."""
+    outcomes = trace.outcomes
+    outcomes = outcomes.assign(knock_on=outcomes["failed"] & (outcomes["round"].fillna(0) > 0))
+    harm = outcomes.groupby("trigger", sort=False)[["knock_on", "loss"]].sum()
+    return harm.sort_values(["knock_on", "loss"], ascending=False, kind="stable")
+
+
+def _cases_that_fit(trace: Trace, labels: pd.Index) -> pd.Index:
+    """As many of the first cases as the page has room for, and at least one."""
+    outcomes = trace.outcomes["trigger"].value_counts()
+    links = trace.transmissions["trigger"].value_counts()
+    rows = outcomes.add(links, fill_value=0)[labels]
+    fitting = int((rows.cumsum() <= MOST_LINKS).sum())
+    return labels[: max(1, min(MOST_CASES, fitting))]
+
+
+def _links(system: System, trace: Trace, labels: pd.Index) -> pd.DataFrame:
+    """The transmissions of those cases, each with the `entry` of the exposure that carries it, or -1."""
+    links = trace.transmissions[trace.transmissions["trigger"].isin(labels)]
+    links = links.sort_values(["decisive", "loss"], ascending=False, kind="stable").head(MOST_LINKS)
+    source = system.ids.get_indexer(links["source"])
+    target = system.ids.get_indexer(links["target"])
+
+    to_lender = links["channel"].isin(names_of(trace.known_channels, "to_lender")).to_numpy()
+    to_borrower = links["channel"].isin(names_of(trace.known_channels, "to_borrower")).to_numpy()
+    lender = np.where(to_lender, target, source)
+    borrower = np.where(to_lender, source, target)
+    along_exposure = (source >= 0) & (to_lender | to_borrower)
+    entry = np.where(along_exposure, system.network.find(lender, borrower), -1)
+    return links.assign(
+        source=source, target=target, entry=entry, loss=_rounded(links["loss"]), points=links["points"].round(2)
+    )
+
+
+def _wording(channels: Mapping[str, Channel], links: pd.DataFrame) -> dict[str, dict[str, str]]:
+    """How a loss arrives through each channel in use. The page puts the counterparty's name in place of {}."""
+    used = set(links["channel"])
+    return {
+        name: {"through": channel.phrase("{}"), "alone": channel.phrase(None), "meaning": channel.meaning}
+        for name, channel in channels.items()
+        if name in used
+    }
+
+
+def _cases(system: System, result: Result, failures: pd.Series, links: pd.DataFrame) -> list[dict[str, Any]]:
+    """`failures` has the knock-on failures of each case to show, by its label."""
+    outcomes = result.trace.outcomes
+    outcomes_by_case = dict(list(outcomes[outcomes["trigger"].isin(failures.index)].groupby("trigger")))
+    links_by_case = dict(list(links.groupby("trigger")))
+    cases = []
+    for label, count in failures.items():
+        rows = outcomes_by_case[label]
+        triggers = triggers_of(result, label, rows)
+        rows = rows.assign(id=system.ids.get_indexer(rows["id"]), loss=_rounded(rows["loss"]))
+        case = {
+            "label": " + ".join(system.names[triggers]) or label,
+            "triggers": system.ids.get_indexer(triggers),
+            "failures": count,
+            "average": label == EXPECTED and not triggers,
+            "outcomes": rows[_OUTCOME].to_numpy(object),
+            "links": links_by_case.get(label, links[:0])[_LINK].to_numpy(object),
+        }
+        cases.append(case)
+    return cases
 
 
 def _rounded(values: pd.Series) -> list[float]:
     return [float(f"{value:.7g}") for value in values]
 
 
-def _exposures(system: System, entries: np.ndarray) -> dict[int, list[object]]:
+def _largest_exposures(system: System) -> Ints:
+    """Rows of lender and borrower, to draw faintly behind the losses."""
+    network = system.network
+    between = np.flatnonzero(network.lender != network.borrower)
+    largest = between[np.argsort(-network.amount[between], kind="stable")[:MOST_BACKGROUND]]
+    return np.column_stack([network.lender[largest], network.borrower[largest]])
+
+
+def _flows(system: System, group: Ints) -> list[list[float]]:
+    """Rows of the lending group, the borrowing group and the amount."""
+    network = system.network
+    flows = pd.Series(network.amount).groupby([group[network.lender], group[network.borrower]]).sum()
+    return [[*pair, amount] for pair, amount in flows.nlargest(MOST_BACKGROUND).items()]
+
+
+def _exposures(system: System, entries: Ints) -> dict[int, list[object]]:
     """For each pair that carries a loss: whether it is estimated, and where it came from."""
     wanted = np.isin(system.network.pair_of_row, entries)
-    rows, pair = system.exposures[wanted], system.network.pair_of_row[wanted]
+    rows = system.exposures[wanted]
+    pair = system.network.pair_of_row[wanted]
     estimated = (rows["origin"] == "estimated").groupby(pair).any()
     source = rows["source"].astype("str").groupby(pair).first() if "source" in rows else {}
     return {entry: [flag, source.get(entry)] for entry, flag in estimated.items()}
 
 
-def _layout(group: np.ndarray, size: Floats) -> tuple[Floats, Floats]:
-    """Each group is a sunflower with its largest member in the middle, and the groups stand on an ellipse.
+def _layout(group: Ints, size: Floats) -> tuple[Floats, Floats]:
+    """Each institution's x and y, and each group's x, y and radius.
 
+    Each group is a sunflower with its largest member in the middle, and the groups stand on an ellipse.
     It needs no simulation, so 2,000 institutions draw at once and every reader sees the same picture.
     """
-    counts = np.bincount(group)
+    members = np.bincount(group)
     spacing = 62 if len(group) <= 80 else 34
-    radius = spacing * (np.sqrt(counts) + 0.5)
+    radius = spacing * (np.sqrt(members) + 0.5)
     angle = 2 * math.pi * (np.cumsum(radius) - radius / 2) / radius.sum() - math.pi / 2
-    ring = 0 if len(counts) == 1 else max(1.08 * radius.sum() / math.pi, 1.1 * np.sort(radius)[-2:].mean())
-    centres = np.column_stack([1.45 * ring * np.cos(angle), ring * np.sin(angle), radius])
+    ring = 0.0
+    if len(members) > 1:
+        ring = max(1.08 * radius.sum() / math.pi, 1.1 * np.sort(radius)[-2:].mean())
+    circles = np.column_stack([1.45 * ring * np.cos(angle), ring * np.sin(angle), radius])
+
     rank = pd.Series(-size).groupby(group).rank(method="first").to_numpy() - 1
-    reach = spacing * np.sqrt(rank + 0.6 * (rank > 0))
-    return centres[group, :2] + reach[:, None] * np.column_stack(
-        [np.cos(rank * GOLDEN_ANGLE), np.sin(rank * GOLDEN_ANGLE)]
-    ), centres
+    reach = spacing * np.sqrt(np.where(rank > 0, rank + 0.6, 0))
+    direction = np.column_stack([np.cos(rank * GOLDEN_ANGLE), np.sin(rank * GOLDEN_ANGLE)])
+    return circles[group, :2] + reach[:, None] * direction, circles

@@ -4,7 +4,8 @@ import json
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from itertools import accumulate
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 from rich import box
@@ -12,7 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from knockon.model.notes import WARNING
+from knockon.model.notes import Note, as_notes
+from knockon.model.outputs.lookup import output_of
 from knockon.model.progress import listening
 from knockon.model.result import Result
 from knockon.model.wording import printable
@@ -22,6 +24,8 @@ if TYPE_CHECKING:
     from rich.progress import Progress, TaskID
 
 _SLOW = ("Fetching", "Starting", "Upgrading", "Repairing", "Waiting")  # worth a line even in a log
+_ANSWER = "rows"  # a query's one table, which needs no title, and the figure that counts its rows
+_NARROWEST_TEXT = 28  # longer text may wrap
 
 
 def _console(error: bool = False) -> Console:
@@ -33,76 +37,121 @@ def _console(error: bool = False) -> Console:
 
 
 def say(message: str) -> None:
+    """Print a line on standard error."""
     _console(error=True).print(Text(printable(message)), soft_wrap=True)
 
 
 def show(result: Result, as_json: bool, rows: int) -> None:
+    """Print a result, with up to `rows` rows of each table or all for 0, and then its notes and where it is stored."""
     if as_json:
         print(json.dumps(result.to_dict(), allow_nan=False), flush=True)
     else:
         _show(_console(), result, rows)
-    for note in result.notes if as_json else result.other_notes:
-        say(note if result.model == "demo" or note.startswith(WARNING) else f"Note: {note}")
+    for note in as_notes(result.notes if as_json else result.other_notes):
+        say(_introduced(note))
     if result.run and result.recipe:
         say(f"Stored as the run {result.run}.")
-    elif result.snapshot and result.model in ("import", "example", "estimate", "consolidate"):
+    elif _made_a_snapshot(result):
         say(f"Stored as the snapshot {result.snapshot!r}.")
+
+
+def _introduced(note: Note) -> str:
+    """A warning opens with its own word, and advice needs none."""
+    if note.level == "warning" or note.kind == "advice":
+        return note
+    return f"Note: {note}"
+
+
+def _made_a_snapshot(result: Result) -> bool:
+    is_run = result.run is not None or result.recipe is not None
+    return result.stored and result.snapshot is not None and result.system is not None and not is_run
 
 
 def _show(console: Console, result: Result, rows: int) -> None:
     for finding in result.findings:
         console.print(Text(printable(finding), style="bold"))
-    summary = {
-        name: value
-        for name, value in result.summary.items()
-        if text_of(value) and (name, list(result.tables)) != ("rows", ["rows"])
-    }
-    if summary:
-        grid = Table.grid(padding=(0, 2))
-        grid.add_column(style="dim")
-        grid.add_column(overflow="fold")
-        for name, value in summary.items():
-            grid.add_row(Text(name), Text(text_of(value)))
-        console.print(*([""] if result.findings else []), grid)
+    _summary(console, result)
     for name, frame in result.tables.items():
-        if name == "rows" and frame.empty:
+        if name == _ANSWER and frame.empty:
             console.print("No rows.")
         elif len(frame):
-            _table(console, None if name == "rows" else name, frame, rows)
+            _table(console, result, name, rows)
 
 
-def _table(console: Console, title: str | None, frame: pd.DataFrame, most: int) -> None:
-    shown, rank = ranked(frame, most)
-    cells = {printable(str(name)): [text_of(value) for value in column] for name, column in shown.items()}
-    numeric = dict(zip(cells, (is_number(column) for _, column in shown.items()), strict=True))
-    if title != "contagion_rounds" and any(map(any, cells.values())):
-        cells = {name: values for name, values in cells.items() if any(values)}
-    # Figures are never cut short to fit. Long text wraps, and columns that still do not fit are named.
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    room, hidden = console.width, list[str]()
-    for name, values in cells.items():
-        needs = max(len(name), min(max(map(len, values)), 1000 if numeric[name] else 28)) + 2
-        if hidden or (needs > room and table.columns):
-            hidden.append(name)
-            continue
-        room -= needs
-        table.add_column(
-            Text(name),
-            justify="right" if numeric[name] else "left",
-            no_wrap=numeric[name],
-            overflow="fold",
-            min_width=needs - 2,
-        )
-    for row in zip(*(values for name, values in cells.items() if name not in hidden), strict=True):
-        table.add_row(*map(Text, row))
-    if title:
-        console.print(Text(f"\n{title}", style="bold"))
-    console.print(table)
-    if len(shown) < len(frame):
+def _summary(console: Console, result: Result) -> None:
+    summary = {name: text for name, value in result.summary.items() if (text := text_of(value))}
+    if list(result.tables) == [_ANSWER]:
+        summary.pop(_ANSWER, None)
+    if not summary:
+        return
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="dim")
+    grid.add_column(overflow="fold")
+    for name, text in summary.items():
+        grid.add_row(Text(name), Text(text))
+    if result.findings:
+        console.print()
+    console.print(grid)
+
+
+class _Column(NamedTuple):
+    name: str
+    cells: list[str]
+    numeric: bool
+
+    @property
+    def width(self) -> int:
+        """The least room that it needs. Figures are never cut short to fit, but long text wraps."""
+        longest = max(map(len, self.cells))
+        return max(len(self.name), longest if self.numeric else min(longest, _NARROWEST_TEXT))
+
+
+def _table(console: Console, result: Result, name: str, most: int) -> None:
+    shown, rank = ranked(result, name, most)
+    columns = _columns(result, name, shown)
+    fitting = _how_many_fit(columns, console.width)
+    if name != _ANSWER:
+        console.print(Text(f"\n{name}", style="bold"))
+    console.print(_laid_out(columns[:fitting]))
+
+    length = len(result.tables[name])
+    if len(shown) < length:
         which = f"The top {len(shown)} by {rank}" if rank else f"The first {len(shown)}"
-        console.print(Text(f"{which}, of {len(frame):,} rows. --rows 0 prints all.", style="dim"))
-    if hidden:
+        console.print(Text(f"{which}, of {length:,} rows. --rows 0 prints all.", style="dim"))
+    if hidden := [column.name for column in columns[fitting:]]:
         console.print(Text(f"Also in --json and --out: {', '.join(hidden)}.", style="dim"))
+
+
+def _columns(result: Result, table: str, shown: pd.DataFrame) -> list[_Column]:
+    """Those that say something; or all, if none does."""
+    every, telling = [], []
+    for name, values in shown.items():
+        column = _Column(printable(str(name)), [text_of(value) for value in values], is_number(values))
+        every.append(column)
+        if any(column.cells) or output_of(result, table, name).keep_blank:
+            telling.append(column)
+    return telling or every
+
+
+def _how_many_fit(columns: list[_Column], room: int) -> int:
+    """The first always does."""
+    edges = accumulate(column.width + 2 for column in columns)
+    return max(1, sum(edge <= room for edge in edges))
+
+
+def _laid_out(columns: list[_Column]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for column in columns:
+        table.add_column(
+            Text(column.name),
+            justify="right" if column.numeric else "left",
+            no_wrap=column.numeric,
+            overflow="fold",
+            min_width=column.width,
+        )
+    for row in zip(*(column.cells for column in columns), strict=True):
+        table.add_row(*map(Text, row))
+    return table
 
 
 class _Bars:
@@ -134,6 +183,7 @@ class _Bars:
 
 @contextmanager
 def progress_bars() -> Iterator[None]:
+    """Show the progress of whatever runs inside."""
     bars = _Bars()
     try:
         with listening(bars):

@@ -1,6 +1,7 @@
 // The report's interactive network. Names reach the page only as text nodes or canvas labels.
 "use strict";
 
+// The states, worst first.
 const LOOKS = {
   trigger: { shape: "star", color: "#111111" },
   failed: { shape: "triangleDown", color: "#d55e00" },
@@ -8,8 +9,19 @@ const LOOKS = {
   standing: { shape: "dot", color: "#7fb6d9" },
 };
 const MOST_ARROWS = 400;
+const MOST_FOLDED_ARROWS = 60;
 const MOST_LABELS = 30;
-const figure = (value) => value.toLocaleString("en", Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 });
+const MOST_PARTS = 12;
+const MANY_NODES = 80;
+
+function figure(value) {
+  const digits = Math.abs(value) >= 1000 ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: 4 };
+  return value.toLocaleString("en", digits);
+}
+
+function isDown(state) {
+  return state === "failed" || state === "trigger";
+}
 
 function element(tag, text, parent, className) {
   const made = parent.appendChild(document.createElement(tag));
@@ -107,7 +119,8 @@ class ContagionView {
     const now = Number(this.round.value);
     const states = this.states(now);
     const links = this.links.filter((link) => link.round <= now && link.source >= 0 && link.source !== link.target);
-    const [nodes, edges] = this.fold.checked ? this.folded(states, links) : this.unfolded(states, links);
+    const nodes = this.fold.checked ? this.foldedNodes(states) : this.unfoldedNodes(states);
+    const edges = this.fold.checked ? this.foldedEdges(links) : this.unfoldedEdges(states, links);
     this.edges.clear();
     this.nodes.clear();
     this.nodes.add(nodes);
@@ -129,49 +142,82 @@ class ContagionView {
   }
 
   arrow(from, to, weight, tips) {
-    const width = (tips ? 2.2 : 0.5 + 2 * weight) / this.scale * (this.data.nodes.length > 300 && !this.fold.checked ? 0.4 : 1);
+    const crowded = this.data.nodes.length > 300 && !this.fold.checked;
+    const thickness = tips ? 2.2 : 0.5 + 2 * weight;
+    const width = thickness / this.scale * (crowded ? 0.4 : 1);
     const arrows = { to: { enabled: true, scaleFactor: Math.min(2, 0.4 / this.scale) } };
-    return { from, to, width, arrows, color: { color: tips ? "#d55e00" : "#44566b", opacity: tips ? 0.95 : 0.3 } };
+    const color = tips ? { color: "#d55e00", opacity: 0.95 } : { color: "#44566b", opacity: 0.3 };
+    return { from, to, width, arrows, color };
   }
 
-  unfolded(states, links) {
-    const down = (at) => states[at] === "failed" || states[at] === "trigger";
+  exposure(from, to, thickness) {
+    return { from, to, width: thickness / this.scale, color: { color: "#8fa1b3", opacity: 0.13 } };
+  }
+
+  // The institutions whose names there is room for.
+  labelled(states) {
     const all = this.data.nodes;
-    const notable = all.map((_, at) => at).filter((at) => all.length <= 20 || down(at) || (states[at] === "hurt" && all.length > 80));
-    const rank = (at) => all[at].size + 2 * (states[at] === "trigger") + down(at);
-    const labelled = new Set(notable.sort((a, b) => rank(b) - rank(a)).slice(0, all.length > 80 ? MOST_LABELS / 5 : MOST_LABELS));
-    const nodes = all.map((node, at) => {
-      const size = (all.length <= 80 ? 13 + 22 * node.size : 9 + 14 * node.size) * (states[at] === "trigger" ? 1.4 : 1);
-      const name = node.name.length > 26 ? node.name.slice(0, 25) + "…" : node.name;
-      return this.node(at, node, states[at], Math.max(size, (states[at] === "trigger" ? 8 : 0) / this.scale), labelled.has(at) || at === this.picked ? name : undefined);
-    });
-    const tips = (link) => link.decisive && down(link.target);
-    const chosen = links.filter((link) => tips(link) || link.target === this.picked || states[link.target] !== "standing")
-      .sort((a, b) => (b.target === this.picked) - (a.target === this.picked) || tips(b) - tips(a) || b.loss - a.loss).slice(0, all.length > 80 ? MOST_ARROWS / 3 : MOST_ARROWS);
-    const largest = Math.max(1e-300, ...chosen.map((link) => link.loss));
-    const background = this.data.background.map(([from, to]) => ({ from, to, width: 0.6 / this.scale, color: { color: "#8fa1b3", opacity: 0.13 } }));
-    return [nodes, [...background, ...chosen.reverse().map((link) => this.arrow(link.source, link.target, link.loss / largest, tips(link)))]];
+    const many = all.length > MANY_NODES;
+    const notable = (at) => all.length <= 20 || isDown(states[at]) || (many && states[at] === "hurt");
+    const rank = (at) => all[at].size + (states[at] === "trigger" ? 2 : 0) + (isDown(states[at]) ? 1 : 0);
+    const ranked = [...all.keys()].filter(notable).sort((a, b) => rank(b) - rank(a));
+    return new Set(ranked.slice(0, many ? MOST_LABELS / 5 : MOST_LABELS));
   }
 
-  folded(states, links) {
-    const nodes = this.data.groups.map((group, at) => {
-      const members = states.filter((_, member) => this.data.nodes[member].group === at);
-      const failed = members.filter((state) => state === "failed" || state === "trigger").length;
-      const state = ["trigger", "failed", "hurt", "standing"].find((each) => members.includes(each));
-      return this.node(at, group, state, group.radius * 0.35, `${group.name}\n${failed} of ${members.length} failed`);
+  unfoldedNodes(states) {
+    const many = this.data.nodes.length > MANY_NODES;
+    const labelled = this.labelled(states);
+    return this.data.nodes.map((node, at) => {
+      let size = many ? 9 + 14 * node.size : 13 + 22 * node.size;
+      if (states[at] === "trigger") size = Math.max(1.4 * size, 8 / this.scale);
+      const name = node.name.length > 26 ? node.name.slice(0, 25) + "…" : node.name;
+      const label = labelled.has(at) || at === this.picked ? name : undefined;
+      return this.node(at, node, states[at], size, label);
     });
+  }
+
+  unfoldedEdges(states, links) {
+    const tips = (link) => link.decisive && isDown(states[link.target]);
+    const toPicked = (link) => link.target === this.picked;
+    const most = this.data.nodes.length > MANY_NODES ? MOST_ARROWS / 3 : MOST_ARROWS;
+    const chosen = links
+      .filter((link) => tips(link) || toPicked(link) || states[link.target] !== "standing")
+      .sort((a, b) => toPicked(b) - toPicked(a) || tips(b) - tips(a) || b.loss - a.loss)
+      .slice(0, most);
+    const largest = Math.max(1e-300, ...chosen.map((link) => link.loss));
+    const arrows = chosen.reverse().map((link) => this.arrow(link.source, link.target, link.loss / largest, tips(link)));
+    const background = this.data.background.map(([from, to]) => this.exposure(from, to, 0.6));
+    return [...background, ...arrows];
+  }
+
+  foldedNodes(states) {
+    return this.data.groups.map((group, at) => {
+      const members = states.filter((_, member) => this.data.nodes[member].group === at);
+      const failed = members.filter(isDown).length;
+      const worst = Object.keys(LOOKS).find((state) => members.includes(state));
+      return this.node(at, group, worst, group.radius * 0.35, `${group.name}\n${failed} of ${members.length} failed`);
+    });
+  }
+
+  foldedEdges(links) {
+    const between = ([from, to]) => from !== to;
     const totals = new Map();
     for (const link of links) {
       const key = [link.source, link.target].map((at) => this.data.nodes[at].group).join();
       totals.set(key, (totals.get(key) ?? 0) + link.loss);
     }
-    const most = Math.max(1e-300, ...this.data.flows.map((flow) => flow[2]));
-    const flows = this.data.flows.filter(([from, to]) => from !== to)
-      .map(([from, to, amount]) => ({ from, to, width: (0.5 + 8 * amount / most) / this.scale, color: { color: "#8fa1b3", opacity: 0.13 } }));
-    const largest = Math.max(1e-300, ...totals.values());
-    const arrows = [...totals].map(([key, loss]) => [...key.split(",").map(Number), loss]).filter(([from, to]) => from !== to)
-      .sort((a, b) => b[2] - a[2]).slice(0, 60).map(([from, to, loss]) => this.arrow(from, to, 2 * loss / largest, false));
-    return [nodes, [...flows, ...arrows]];
+    const largestFlow = Math.max(1e-300, ...this.data.flows.map((flow) => flow[2]));
+    const flows = this.data.flows
+      .filter(between)
+      .map(([from, to, amount]) => this.exposure(from, to, 0.5 + 8 * amount / largestFlow));
+    const largestLoss = Math.max(1e-300, ...totals.values());
+    const arrows = [...totals]
+      .map(([key, loss]) => [...key.split(",").map(Number), loss])
+      .filter(between)
+      .sort((a, b) => b[2] - a[2])
+      .slice(0, MOST_FOLDED_ARROWS)
+      .map(([from, to, loss]) => this.arrow(from, to, 2 * loss / largestLoss, false));
+    return [...flows, ...arrows];
   }
 
   drawGroups(context) {
@@ -208,29 +254,55 @@ class ContagionView {
     const node = this.data.nodes[at];
     const outcome = this.outcomes.get(at);
     const say = (text) => element("p", text, this.explanation);
-    element("small", `${node.id} · ${this.data.groups[node.group].name}`, element("h4", node.name, this.explanation));
+    const heading = element("h4", node.name, this.explanation);
+    element("small", `${node.id} · ${this.data.groups[node.group].name}`, heading);
     if (this.case.triggers.includes(at)) return say("It is the trigger: its failure is assumed.");
     if (!outcome) return say("It takes no loss in this case, or one too small to list.");
     const capital = node.capital === null ? "Its capital is not known." : `Its capital is ${figure(node.capital)}.`;
-    const fate = this.case.label === "expected" && !this.case.triggers.length ? "On average it" : outcome.round === null ? "It survives, and" : `It fails in ${this.data.step} ${outcome.round}, and in all`;
-    say(`${fate} loses ${figure(outcome.loss)}. ${capital}`);
-    const parts = this.links.filter((link) => link.target === at).sort((a, b) => b.loss - a.loss || b.points - a.points).slice(0, 12);
+    say(`${this.fate(outcome)} loses ${figure(outcome.loss)}. ${capital}`);
+    this.listParts(at, outcome.loss);
+    const chain = this.chainTo(at).map((each) => this.data.nodes[each].name);
+    if (chain.length > 1) say(`Reached through ${chain.join(" → ")}.`);
+  }
+
+  fate(outcome) {
+    if (this.case.average) return "On average it";
+    if (outcome.round === null) return "It survives, and";
+    return `It fails in ${this.data.step} ${outcome.round}, and in all`;
+  }
+
+  listParts(at, total) {
+    const arriving = this.links.filter((link) => link.target === at);
+    const parts = arriving.sort((a, b) => b.loss - a.loss || b.points - a.points).slice(0, MOST_PARTS);
     const table = element("table", "", this.explanation);
     const add = (label, detail, amount) => {
       const row = table.insertRow();
       element("small", detail, element("td", label, row));
       element("td", amount, row, "n");
+      return row;
     };
     for (const part of parts) {
+      const counterparty = this.data.nodes[part.source]?.name;
+      const channel = this.data.channels[part.channel];
+      // Not replace(), which would read a dollar sign in a name as a pattern.
+      const wording = counterparty === undefined ? channel?.alone : channel?.through.split("{}").join(counterparty);
       const [estimated, source] = this.data.exposures[part.entry] ?? [];
-      const detail = [part.channel, estimated && "estimated exposure", source].filter(Boolean).join(" · ");
-      add(part.source < 0 ? "Its own" : this.data.nodes[part.source].name, detail, part.loss ? figure(part.loss) : `${figure(part.points)} points`);
+      const detail = [part.channel, wording, estimated && "estimated exposure", source].filter(Boolean).join(" · ");
+      const amount = part.loss ? figure(part.loss) : `${figure(part.points)} points`;
+      add(counterparty ?? "Its own", detail, amount).title = channel?.meaning ?? "";
     }
-    const rest = outcome.loss - parts.reduce((sum, part) => sum + part.loss, 0);
-    if (Math.abs(rest) > 1e-5 * Math.abs(outcome.loss)) add("Smaller parts", "", figure(rest));
+    const rest = total - parts.reduce((sum, part) => sum + part.loss, 0);
+    if (Math.abs(rest) > 1e-5 * Math.abs(total)) add("Smaller parts", "", figure(rest));
+  }
+
+  // The decisive links, followed back to where the harm began.
+  chainTo(at) {
     const chain = [at];
-    for (let link; (link = this.links.find((each) => each.decisive && each.target === chain[0])) && !chain.includes(link.source);) chain.unshift(link.source);
-    if (chain.length > 1) say("Reached through " + chain.map((each) => this.data.nodes[each].name).join(" → ") + ".");
+    while (true) {
+      const link = this.links.find((each) => each.decisive && each.target === chain[0]);
+      if (!link || chain.includes(link.source)) return chain;
+      chain.unshift(link.source);
+    }
   }
 }
 

@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -8,7 +9,11 @@ import pytest
 from playwright.sync_api import sync_playwright
 from support import chromium, memory, random_system, system
 
-from knockon import InputError
+from knockon import InputError, Result
+from knockon.analytics.contagion.tracing import Links, TraceBuilder
+from knockon.model.channels import Channel
+from knockon.model.outputs import Output
+from knockon.model.recipe import Recipe
 from knockon.reports.disclosure import publishable, safe_total
 
 DEMO = memory.example("demo").system
@@ -214,3 +219,91 @@ def test_a_published_report_names_nobody(open_report, tmp_path):
     assert pictures and not [word for word in (*DEMO.ids, *DEMO.names) for text in texts if word in text]
     with pytest.raises(InputError, match="cannot be published"):
         memory.report(results, tmp_path / "network.graphml", publish=True)
+
+
+MARGIN = Channel("margin", "to_borrower", "Calls for <b>collateral</b>.", through="as {} called for collateral")
+
+
+def plugged_in(*outputs, **values):
+    """What another package's model might return: the first bank calls collateral from its six borrowers."""
+    ids = [f"ID{number}" for number in range(7)]
+    names = ["Alder $& Bank", *(f"Borrower {key}" for key in ids[1:])]
+    banks = system([("ID0", key, 9) for key in ids[1:]], ids, name=names, capital=5.0, total_assets=50.0)
+    banks = replace(banks, exposures=banks.exposures.assign(source="repo.csv, row 2"))
+    builder = TraceBuilder(banks)
+    builder.add("ID0", np.array([0]), np.array([0, *[-1] * 6]), [Links(MARGIN, 0, np.arange(1, 7), 2.0, 1)])
+    return Result(
+        "margin",
+        parameters={"limit_of_ID3": 4321.0},
+        summary={"unmet": 0.25, "pd": 35.0},
+        tables={"calls": pd.DataFrame({"caller": ["ID0"], "unmet": [0.25], "days_late": [3]})},
+        tracer=lambda: builder.build(values),
+        system=banks,
+        recipe=Recipe("run", "margin", {}),
+        step="day",
+        outputs=(
+            Output("unmet", "share", "calls not met", 'The share that is "late".', headline=1),
+            Output("caller", "id", "calling bank", "One such as ID0."),
+            *outputs,
+        ),
+    )
+
+
+def test_the_page_shows_a_plug_ins_outputs_and_channel(open_report):
+    page = open_report(plugged_in())
+    assert page.inner_text(".headlines").split() == ["25.0%", "calls", "not", "met"]
+    key_channels, calls = page.locator(".table").all()
+    assert calls.locator("th").all_inner_texts() == ["calling bank", "calls not met", "days late"]
+    assert calls.locator("td").all_inner_texts() == ["Alder $& Bank", "25.0%", "3"]
+    assert calls.get_by_text("calls not met").get_attribute("title") == 'The share that is "late".'
+    assert "35" in page.locator("dd").all_inner_texts()  # undeclared, so not taken for a share
+    assert key_channels.get_by_text("margin").first.get_attribute("title") == MARGIN.meaning
+    assert "day 1 of 1" in page.inner_text(".status")
+    page.fill(".find", "ID2")
+    assert "margin · as Alder $& Bank called for collateral · repo.csv, row 2" in page.inner_text(".explanation")
+
+
+def test_a_row_that_names_a_figure_is_in_that_figures_unit(open_report):
+    result = memory.run("cascade", memory.example("uk-2000").system, ensemble=2, balance="scale")
+    page = open_report(result)
+    ranges = result.tables["ranges"].set_index("figure")
+    row = page.locator("tr", has=page.get_by_text("assets failed", exact=True))
+    assert row.locator("td").last.inner_text() == f"{ranges['maximum']['assets_failed']:.1%}"
+    row = page.locator("tr", has=page.get_by_text("cases", exact=True))
+    assert row.locator("td").last.inner_text() == f"{ranges['maximum']['triggers']:.0f}"
+
+
+def test_the_workbook_explains_every_column(tmp_path):
+    memory.report([memory.run("cascade", DEMO), plugged_in()], tmp_path / "book.xlsx")
+    sheets = pd.read_excel(tmp_path / "book.xlsx", None, engine="openpyxl")
+    glossary = sheets.pop("Glossary").set_index(["sheet", "column"])
+    del sheets["Findings"]
+    assert {(title, name) for title, sheet in sheets.items() for name in sheet} < set(glossary.index)
+    assert glossary["label"]["2 calls", "unmet"] == glossary["label"]["Findings, run 2", "unmet"] == "calls not met"
+    assert "from 0 to 1" in glossary["unit"]["1 triggers", "assets_affected"]
+
+
+@pytest.mark.parametrize("called", ["margin", "cascade", "The case of ID3"])
+def test_nothing_of_a_plug_ins_own_is_published(tmp_path, called):
+    telling = Output("capital", "money", "capital of ID3", "As at ID3.", published_as="ID3")
+    result = replace(plugged_in(telling, capital=np.arange(7.0), extra=np.ones(7), pd=list("abcdefg")), model=called)
+    for name in ("page.html", "book.xlsx"):
+        memory.report(result, tmp_path / name, publish=True)
+    page = re.sub(r"base64,[^\"]+", "", (tmp_path / "page.html").read_text("utf-8"))
+    book = str([list(sheet.values) for sheet in openpyxl.load_workbook(tmp_path / "book.xlsx")])
+    for text in (page, book):
+        assert "Losses add up to 12" in text and "parameters are withheld" in text
+        assert not re.search(r"ID\d|Alder|4,?321|not met|Extra capital", text)
+
+
+def test_a_plug_in_may_declare_a_sum_which_is_then_held_to_the_rule():
+    needed = Output("needed", "money", "needed", "Capital needed.", published_as="extra_capital")
+    even, dominated = plugged_in(needed, needed=np.ones(7)), plugged_in(needed, needed=np.array([99.0, *[1] * 6]))
+    assert "Extra capital of 7 would stop the contagion." in publishable(even.system, even).findings
+    assert "The figure for extra capital is withheld." in publishable(dominated.system, dominated).findings
+
+
+def test_a_published_page_still_says_what_it_rests_on(tmp_path):
+    memory.report(memory.run("cascade", DEMO, lgd=0.37), tmp_path / "page.html", publish=True)
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert "Rests on illustrative figures" in page and "<dd>0.37</dd>" in page

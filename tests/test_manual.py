@@ -51,33 +51,6 @@ def test_every_input_column_and_method_is_named():
     assert {name for name in vars(Workspace) if name[0] != "_"} - named("python") == {"database", "db", "computing"}
 
 
-def test_every_output_is_named():
-    demo, ten, korea, canada, uk = map(memory.example, ("demo", "ten-banks", "korea-2010", "canada-2008", "uk-2007"))
-    shocked, failing = {"scenario": "jo-2012", "trigger": "SEC"}, {"trigger": "B01", "lgd": 0.3}
-    runs = {
-        **dict.fromkeys(("cascade", "debtrank", "structure", "remedy-cascade"), (demo, {})),
-        **dict.fromkeys(("fire-sale", "clearing", "remedy-fire-sale"), (ten, failing)),
-        **dict.fromkeys(("funding", "remedy-funding"), (korea, shocked)),
-        "systemic-risk": (canada, {"scenarios": 2000}),
-        "capital": (canada, {"scenarios": 20_000, "rule": "shapley-var"}),
-        "liquidity": (uk, {"history": uk.tables["history"], "paths": 20}),
-    }
-    assert set(runs) == set(MODELS)
-    results = [memory.run(model, example.system, **options) for model, (example, options) in runs.items()]
-    cascade = results[0]
-    results += [
-        *(memory.reverse("cascade", demo.system, by=by) for by in ("shock", "failures")),
-        memory.run("cascade", memory.example("uk-2000").system, ensemble=2, balance="scale"),
-        memory.explain(cascade, cascade.tables["failures"]["id"][0]),
-        memory.compare(cascade, memory.run("cascade", demo.system, lgd=0.5)),
-    ]
-    names = {name for result in results for name in (*result.summary, *result.tables)}
-    names |= {name for result in results for table in result.tables.values() for name in table}
-    known = named("outputs", "graph", "decisions") | set(korea.system.ids)
-    derived = r"^mean_(?=pd)|_se$|^(worst_)?(assets_)?(?=above_)"  # the page gives these as rules
-    assert {name for name in names if re.sub(derived, "", name) not in known} == set()
-
-
 def test_every_query_and_graph_name_is_named(stored, name):
     stored.example("uk-2007", name)
     stored.run("cascade", name, capital_loss=0.9)

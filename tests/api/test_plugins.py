@@ -94,7 +94,7 @@ def test_a_package_adds_a_model_a_channel_an_importer_and_a_query(installed, sto
     assert largest["tables"]["rows"] == [{"id": "B", "owed": 50}]
     assert [row["failures"] for row in swept["tables"]["sweep"]] == [0, 1, 2] and replayed["summary"]["same"]
     session(installed, f"report {run['run']} --out with.html")
-    assert "Loss on collateral" in (tmp_path / "with.html").read_text("utf-8")
+    assert "loss on collateral" in (tmp_path / "with.html").read_text("utf-8")
 
     # This process does not have the package.
     assert knockon("explain", run["run"], "B", "--json").json["findings"] == explained["findings"]

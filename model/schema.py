@@ -1,6 +1,6 @@
 """The input tables and their columns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 KINDS = ("bank", "non-bank", "aggregate")
@@ -23,6 +23,8 @@ class Column:
     required: bool = False
     synonyms: tuple[str, ...] = ()
     choices: tuple[str, ...] = ()
+    # Users may have a column of their own by this name. So it may hold anything, until it is needed: see lenient.py.
+    lenient: bool = field(default=False, kw_only=True)
 
     @property
     def numeric(self) -> bool:
@@ -81,12 +83,13 @@ INSTITUTIONS = Table(
         Column("interbank_assets", "amount", synonyms=("interbank lending", "interbank claims")),
         Column("interbank_liabilities", "amount", synonyms=("interbank borrowing",)),
         Column("riskless_claims", "amount"),
-        Column("cash", "amount"),
-        Column("secured_funding", "amount"),
-        Column("deposits_uninsured", "amount"),
-        Column("hqla", "amount"),
-        Column("net_outflows", "amount"),
-        Column("bail_in_debt", "amount"),
+        Column("cash", "amount", lenient=True),
+        Column("secured_funding", "amount", lenient=True),
+        Column("deposits_uninsured", "amount", lenient=True),
+        Column("hqla", "amount", lenient=True),
+        Column("net_outflows", "amount", lenient=True),
+        Column("bail_in_debt", "amount", lenient=True),
+        Column("book_equity", "signed", lenient=True),  # below `capital` where regulation lets losses stay out of that
         _SOURCE,
     ),
 )
@@ -119,8 +122,8 @@ HOLDINGS = Table(
         _OWNER,
         Column("asset_class", "id", True, ("class", "asset")),
         _AMOUNT,
-        Column("accounting", "text", choices=("market", "cost")),
-        Column("market_value", "amount"),
+        Column("accounting", "text", choices=("market", "cost"), lenient=True),
+        Column("market_value", "amount", lenient=True),
         _SOURCE,
     ),
 )

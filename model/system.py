@@ -7,13 +7,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from knockon.model import schema
+from knockon.model import lenient, schema
 from knockon.model.arrays import Flags, Floats, Ints, add_up
 from knockon.model.errors import InputError, Problems, counted, listing, suggestion
 from knockon.model.network import Network
 from knockon.model.notes import Kind, Note, as_notes
+from knockon.model.tidying import DEFAULT_LAYER, tidy_book, tidy_exposures, tidy_institutions
+from knockon.model.valuation import Valuation, valuation_of
 
-DEFAULT_LAYER = "loans"
+__all__ = ["DEFAULT_LAYER", "System"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +42,10 @@ class System:
         if self.basis not in schema.BASES:
             raise InputError(f"basis is {self.basis!r}", suggestion(self.basis, schema.BASES))
         object.__setattr__(self, "notes", as_notes(self.notes))
-        object.__setattr__(self, "institutions", _tidy_institutions(self.institutions))
-        object.__setattr__(self, "exposures", self._tidy_exposures())
+        object.__setattr__(self, "institutions", tidy_institutions(self.institutions))
+        object.__setattr__(self, "exposures", tidy_exposures(self.exposures, self.ids, self.aggregate))
         for table in schema.SIDE_TABLES:
-            frame = _typed(getattr(self, table.name), table)
-            self._categories(frame["institution"], table.name)
-            frame = frame.sort_values([name for name in table.names if name in frame], ignore_index=True)
-            object.__setattr__(self, table.name, frame)
+            object.__setattr__(self, table.name, tidy_book(getattr(self, table.name), table, self.ids))
         self._remember()
 
     def __getstate__(self) -> dict[str, object]:
@@ -87,10 +86,12 @@ class System:
 
     @property
     def size(self) -> int:
+        """The number of institutions."""
         return len(self.institutions)
 
     @cached_property
     def ids(self) -> pd.Index:
+        """The institutions' ids. Every array with a value for each institution is in this order."""
         return pd.Index(self.institutions["id"], name=None)
 
     @cached_property
@@ -100,6 +101,7 @@ class System:
 
     @cached_property
     def aggregate(self) -> Flags:
+        """Flags for the institutions that stand for several, and so may lend to themselves."""
         return (self.institutions["kind"] == "aggregate").to_numpy()
 
     @cached_property
@@ -115,12 +117,14 @@ class System:
 
     @property
     def maturity_months(self) -> Floats:
+        """The months until each row of `exposures` is due. A blank counts as 1."""
         if "maturity_months" not in self.exposures:
             return np.ones(len(self.exposures))
         return self.exposures["maturity_months"].fillna(1.0).to_numpy()
 
     @property
     def tables(self) -> dict[str, pd.DataFrame]:
+        """Every input table by its name, also those that are empty."""
         return {table.name: getattr(self, table.name) for table in schema.SYSTEM_TABLES}
 
     def text(self, name: str) -> pd.Series:
@@ -129,13 +133,40 @@ class System:
             return pd.Series(np.nan, index=self.institutions.index, dtype="str")
         return self.institutions[name].astype("str")
 
+    def usable(self, name: str) -> bool:
+        """Whether the institutions have this column, and `column` would give it. For code that can do without it."""
+        if name not in self.institutions:
+            return False
+        return pd.api.types.is_numeric_dtype(self.institutions[name]) and self._refusal(name) is None
+
     def column(self, name: str) -> Floats:
-        """A copy of a numeric column of the institutions, NaN where it is blank or absent."""
+        """A copy of a numeric column of the institutions, NaN where it is blank or absent.
+
+        Text is refused, and so is a negative figure in a lenient column such as `cash`.
+        """
         if name not in self.institutions:
             return np.full(self.size, np.nan)
+        if refusal := self._refusal(name):
+            raise refusal
         if not pd.api.types.is_numeric_dtype(self.institutions[name]):
             raise InputError(f"The column {name} holds text", "Name a column of numbers.")
         return self.institutions[name].to_numpy(np.float64, copy=True, na_value=np.nan)
+
+    def _refusal(self, name: str) -> InputError | None:
+        """Why a lenient column cannot be used. The others were checked when the system was built."""
+        column = schema.INSTITUTIONS.column(name)
+        if column is None or not column.lenient:
+            return None
+        values = self.institutions[name]
+        wrong = lenient.misfits(values, column)
+        if not wrong.any():
+            return None
+        cause = f"The column {name} cannot be used for {self.who(wrong)}: {lenient.fault(values[wrong], column)}"
+        return InputError(cause, lenient.remedy(column))
+
+    def valuation(self, user: str = "The model") -> Valuation:
+        """For each row of `holdings`, whether it is carried at cost, and its market value. Errors name `user`."""
+        return valuation_of(self.holdings, user)
 
     def require(self, name: str, user: str, among: Flags | None = None, otherwise: str = "") -> Floats:
         """A column that must be filled in, for all institutions or for those in `among`."""
@@ -173,6 +204,7 @@ class System:
         return f"{counted(int(chosen.sum()), 'institution')} ({listing(self.ids[chosen])})"
 
     def positions(self, ids: Iterable[str], role: str = "institution") -> Ints:
+        """The position of each id. One that is unknown is an error, which calls it by its `role`, such as trigger."""
         wanted = pd.Index(list(ids), dtype="str")
         found = self.ids.get_indexer(wanted)
         if (found < 0).any():
@@ -190,6 +222,7 @@ class System:
         return add_up(self.positions(book["institution"]), amounts, self.size)
 
     def with_columns(self, **columns: object) -> "System":
+        """A new system, with these columns of the institutions added or replaced. Arrays are in the order of `ids`."""
         return replace(self, institutions=self.institutions.assign(**columns))
 
     def narrow(self, keep: Flags | None = None, layers: Sequence[str] = (), any_layer: Flags | None = None) -> "System":
@@ -236,104 +269,3 @@ class System:
             share = amount[estimated].sum() / max(amount.sum(), np.finfo(float).tiny)
             said.append(Note(f"{share:.0%} of the exposures, by amount, are estimated and not reported.", "estimated"))
         return [*said, *as_notes(self.notes)]
-
-    def _categories(self, ids: pd.Series, table: str) -> pd.Categorical:
-        values = pd.Categorical(ids)
-        found = self.ids.get_indexer(values.categories.astype("str"))
-        codes = np.append(found, -1)[values.codes]
-        if (codes < 0).any():
-            unknown = listing(map(repr, ids[codes < 0].unique()))
-            raise InputError(f"{unknown} is not among the institutions", "Add it or correct the id.", file=table)
-        return pd.Categorical.from_codes(codes, self.ids, validate=False)
-
-    def _tidy_exposures(self) -> pd.DataFrame:
-        frame = _typed(self.exposures, schema.EXPOSURES)
-        _check_size(len(frame), schema.MOST_EXPOSURES, "exposures")
-        frame = frame.assign(
-            lender=self._categories(frame["lender"], "exposures"),
-            borrower=self._categories(frame["borrower"], "exposures"),
-            layer=_labels(frame, "layer", DEFAULT_LAYER),
-            origin=_labels(frame, "origin", "reported"),
-        )
-        lender, borrower = (frame[end].cat.codes.to_numpy(np.int64) for end in ("lender", "borrower"))
-        own = lender[lender == borrower]
-        if not self.aggregate[own].all():
-            raise InputError(
-                f"{listing(self.ids[np.unique(own[~self.aggregate[own]])])} lends to itself",
-                "Remove the row, or set its kind to aggregate.",
-                file="exposures",
-            )
-        pair = lender * self.size + borrower
-        if not (pair[1:] > pair[:-1]).all():
-            frame = frame.take(_row_order(pair, frame))
-        return _in_order(frame, schema.EXPOSURES).reset_index(drop=True)
-
-
-def _row_order(pair: Ints, frame: pd.DataFrame) -> Ints:
-    """By pair, and within a pair by content. Few rows share a pair, so only those get the slow sort."""
-    order = np.argsort(pair)
-    same = np.diff(pair[order]) == 0
-    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
-    if tied.size:
-        rows = order[tied]
-        keys = [frame["amount"].to_numpy()[rows], frame["layer"].cat.codes.to_numpy()[rows], pair[rows]]
-        maturity = [frame["maturity_months"].to_numpy()[rows]] if "maturity_months" in frame else []
-        order[tied] = rows[np.lexsort([rows, *maturity, *keys])]
-    return order
-
-
-def _labels(frame: pd.DataFrame, name: str, default: str) -> pd.Categorical:
-    if name not in frame:
-        return pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [default])
-    values = pd.Categorical(frame[name])
-    used = np.flatnonzero(np.bincount(values.codes + 1, minlength=1)) - 1
-    labels = [*values.categories, default]
-    categories = pd.Index(sorted({labels[code] for code in used}), dtype="str")
-    return pd.Categorical.from_codes(categories.get_indexer(labels)[values.codes], categories)
-
-
-def _check_size(count: int, most: int, what: str) -> None:
-    if count > most:
-        raise InputError(f"There are {count:,} {what}, and the limit is {most:,}", "Consolidate or narrow the system.")
-
-
-def _in_order(frame: pd.DataFrame, table: schema.Table) -> pd.DataFrame:
-    known = [name for name in table.names if name in frame]
-    return frame[known + sorted(name for name in frame if name not in known)]
-
-
-def _typed(frame: pd.DataFrame, table: schema.Table) -> pd.DataFrame:
-    """Cast the known columns, and refuse values that would make a model silently wrong."""
-    required = [column.name for column in table.columns if column.required]
-    if frame.empty:
-        frame = pd.DataFrame(columns=required)
-    if missing := [name for name in required if name not in frame]:
-        raise InputError(f"The column {listing(missing)} is missing", "Add it.", file=table.name)
-    typed = {}
-    for name in frame:
-        column, values = table.column(name), frame[name]
-        if column is None or (table is schema.EXPOSURES and isinstance(values.dtype, pd.CategoricalDtype)):
-            continue
-        values = values.astype(float if column.numeric else "boolean" if column.kind == "flag" else "str")
-        wrong = values.isna() if column.required else pd.Series(False, values.index)
-        if column.numeric:
-            wrong |= np.isinf(values) | ((values < 0) & (column.kind != "signed"))
-            wrong |= (values > 1) & (column.kind == "share")
-        if column.choices:
-            wrong |= values.notna() & ~values.isin(column.choices)
-        if wrong.any():
-            value = values[wrong].tolist()[0]
-            raise InputError(f"{value!r} is not allowed here", "Correct it.", file=table.name, column=name)
-        typed[name] = values
-    return _in_order(frame.assign(**typed), table)
-
-
-def _tidy_institutions(frame: pd.DataFrame) -> pd.DataFrame:
-    frame = _typed(frame, schema.INSTITUTIONS)
-    if frame.empty:
-        raise InputError("There are no institutions", "Give at least one row.", file="institutions")
-    _check_size(len(frame), schema.MOST_INSTITUTIONS, "institutions")
-    if (repeated := frame["id"].duplicated()).any():
-        raise InputError(f"{listing(frame['id'][repeated])} appears twice", "Keep one row.", file="institutions")
-    frame = frame.assign(kind=frame["kind"].fillna("bank") if "kind" in frame else "bank")
-    return _in_order(frame, schema.INSTITUTIONS).sort_values("id", ignore_index=True)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from knockon.loaders.parsing.cells import periods
 from knockon.loaders.parsing.cells.labels import Naming, naming_of
+from knockon.loaders.parsing.cells.lenient import remark_on, unusable_positions
 from knockon.loaders.parsing.cells.records import Cells
 from knockon.loaders.parsing.cells.set_aside import error_ids, note_error_ids, without_negatives
 from knockon.loaders.parsing.cells.values import BLANKS, in_total, parse_date
@@ -25,7 +26,7 @@ from knockon.loaders.parsing.layout.columns import column_named, doubt_mixed_uni
 from knockon.loaders.parsing.layout.headers import Header, header_keys, locate_header, of_one_period
 from knockon.loaders.parsing.layout.layouts import figure_keys, item_column, long_table, turned
 from knockon.loaders.parsing.places import AT, flag_rows
-from knockon.loaders.parsing.remarks import Doubt, warnings_of
+from knockon.loaders.parsing.remarks import Doubt, HeaderUse, warnings_of
 from knockon.loaders.parsing.selection import Selection, negative_fix, selection_of
 from knockon.loaders.parsing.sheets.files import Reading
 from knockon.loaders.parsing.sheets.grid import Sheet, frame_sheet, header_key
@@ -107,12 +108,15 @@ def read_table(sheet: Sheet, table: Table, reading: Reading, later: Problems | N
     header, columns, body = _laid_out(sheet, table, reading)
     check_stray_cells(sheet, body, header, problems)
     names = {position: header.names[position] for position in body}
+    cells = Cells(sheet, body, names, reading)
+    lenient = {position: column for position, column in columns.items() if column.lenient}
+    for position in unusable_positions(cells, columns):
+        _keep_as_property(sheet, names[position], columns.pop(position))
     unknown = [position for position, name in names.items() if name and position not in columns]
     if table.wide:
         columns |= {position: Column(names[position], "number") for position in unknown}
     elif table in (*schema.SYSTEM_TABLES, schema.SHOCK):
         doubt_mixed_units(sheet, body, {position: names[position] for position in unknown}, reading)
-    cells = Cells(sheet, body, names, reading)
     values = cells.parse(columns, errors_are_blank=table is schema.INSTITUTIONS)
     records = {columns[position].name: values[position] for position in columns}
     if not table.wide:
@@ -123,9 +127,20 @@ def read_table(sheet: Sheet, table: Table, reading: Reading, later: Problems | N
         frame = _members(frame, list(columns.values()), table, cells, problems)
     frame = _check_cells(frame, columns, cells)
     cells.report(frame.index, problems)
+    for position, column in lenient.items():
+        held = frame[column.name if position in columns else names[position]]
+        remark_on(held, frame[AT], names[position], column, sheet.remarks, sheet.notes)
     if later is None:
         problems.raise_any()
     return frame.drop(columns=[name for name in frame if name.startswith(_WRITTEN)]).reset_index(drop=True)
+
+
+def _keep_as_property(sheet: Sheet, header: str, column: Column) -> None:
+    """Correct the account of a header that was taken for this column."""
+    sheet.remarks.headers = [
+        HeaderUse(use.file, header, None, "kept as a property") if use.column == column.name else use
+        for use in sheet.remarks.headers
+    ]
 
 
 def _free_name(name: str, records: dict[str, pd.Series]) -> str:
@@ -141,7 +156,7 @@ def _laid_out(sheet: Sheet, table: Table, reading: Reading) -> tuple[Header, dic
     of_one_date = bool(keys) and any(column.numeric for column in table.columns) and not table.own_dates
     if of_one_date:
         amount = next((name for name in ("amount", "loss") if table.column(name)), None)
-        header = of_one_period(sheet, header, reading, partial(column_named, table), amount)
+        header = _of_one_period(sheet, header, table, reading, amount)
     body = sheet.cells.loc[header.row + 1 :]
     if table is schema.INSTITUTIONS:
         _refuse_long_table(sheet, header, body)
@@ -161,6 +176,13 @@ def _laid_out(sheet: Sheet, table: Table, reading: Reading) -> tuple[Header, dic
     if header.passed_over:
         body = _without_other_dates(sheet, body.drop(columns=list(header.passed_over)), columns)
     return header, columns, body
+
+
+def _of_one_period(sheet: Sheet, header: Header, table: Table, reading: Reading, amount: str | None) -> Header:
+    """Where only lenient columns have dates, as in cash_2023 and cash_2024, they are the user's own."""
+    if selection_of(reading).period is None:
+        table = replace(table, columns=tuple(column for column in table.columns if not column.lenient))
+    return of_one_period(sheet, header, reading, partial(column_named, table), amount)
 
 
 def _without_other_dates(sheet: Sheet, body: pd.DataFrame, columns: dict[int, Column]) -> pd.DataFrame:
@@ -187,7 +209,9 @@ def _refuse_long_table(sheet: Sheet, header: Header, body: pd.DataFrame) -> None
 def roles_in(frame: pd.DataFrame, columns: Sequence[Column], by_arithmetic: bool = True) -> Roles:
     """The part that each column of a frame of records has in the search for totals."""
     keys = [column.name for column in columns if column.kind == "id" and column.name in frame]
-    figures = [column.name for column in columns if column.name in frame and (column.money or column.kind == "number")]
+    numbers = [column for column in columns if column.name in frame and (column.money or column.kind == "number")]
+    # A lenient column may be the user's own ratio, which need not add up in a row of totals.
+    figures = [column.name for column in numbers if not column.lenient] or [column.name for column in numbers]
     no_labels = {*keys, AT, "source", "origin", *(c.name for c in columns if c.kind not in ("id", "text"))}
     labels = [name for name in frame if name not in no_labels and not pd.api.types.is_numeric_dtype(frame[name])]
     ours = {AT, *(column.name for column in columns)} - {"source"}  # stacked files differ in their source

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from knockon.loaders.parsing.cells.labels import Naming, namings
+from knockon.loaders.parsing.cells.lenient import unusable_positions
 from knockon.loaders.parsing.cells.periods import is_date
 from knockon.loaders.parsing.cells.records import Cells
 from knockon.loaders.parsing.layout import panels
@@ -75,6 +76,8 @@ def entry_records(
     body = data_rows(sheet, header, body, needs_more=False)
     check_stray_cells(sheet, body, header, returns.problems)
     cells = Cells(sheet, body, header.names, reading)
+    as_text = _unusable_amounts(cells, table, sources, positions, columns)
+    columns |= {position: Column(columns[position].name, "text") for position in as_text}
     values = cells.parse(columns, errors_are_blank=table.name == "institutions")
     cells.report(body.index, returns.problems)
     at = sheet.places(body.index)
@@ -86,7 +89,9 @@ def entry_records(
     records = pd.DataFrame({AT: at}).assign(**{name: text.mask(text == "") for name, text in context.items()})
     for name, headers in sources.items():
         column, parts = table.column(name), [values[positions[heading]] for heading in headers]
-        if column and column.money:
+        if positions[headers[0]] in as_text:
+            records[name] = parts[0].astype("str")
+        elif column and column.money:
             _doubt_total_among_parts(sheet, name, dict(zip(headers, parts, strict=True)))
             records[name] = pd.concat(parts, axis=1).sum(axis=1, min_count=1) * factor
         elif column and column.kind != "text":
@@ -94,6 +99,20 @@ def entry_records(
         else:
             records[name] = parts[0].astype("str")
     return records.assign(**_constants(entry, table)), read
+
+
+def _unusable_amounts(
+    cells: Cells, table: Table, sources: dict[str, list[str]], positions: dict[str, int], columns: dict[int, Column]
+) -> list[int]:
+    """The positions that only a lenient amount takes, and whose cells it cannot use. They stay text, unconverted."""
+    targets = dict(columns)
+    amounts = [(column, headers) for name, headers in sources.items() if (column := table.column(name))]
+    amounts = [(column, headers) for column, headers in amounts if column.numeric]
+    strict = {header for column, headers in amounts if not column.lenient or len(headers) > 1 for header in headers}
+    for column, headers in amounts:
+        if headers[0] not in strict:
+            targets[positions[headers[0]]] = column
+    return unusable_positions(cells, targets)
 
 
 def _doubt_total_among_parts(sheet: Sheet, name: str, parts: dict[str, pd.Series]) -> None:
@@ -110,13 +129,17 @@ def _doubt_total_among_parts(sheet: Sheet, name: str, parts: dict[str, pd.Series
 
 def _constants(entry: Section, table: Table) -> dict[str, object]:
     values = entry.section("values")
-    numeric = [name for name in values.values if (column := table.column(name)) and column.numeric]
+    numeric = [name for name in values.values if (column := table.column(name)) and _is_figure(column, values)]
     ids = [name for name in values.values if (column := table.column(name)) and column.kind == "id"]
     try:
         numbers = {name: float(values.values[name]) for name in numeric}
     except (TypeError, ValueError) as error:
         raise entry.error("values", f"does not give a number for {listing(numeric)}", "Correct it.") from error
     return {**values.values, **numbers, **{name: str(values.values[name]) for name in ids}}
+
+
+def _is_figure(column: Column, values: Section) -> bool:
+    return column.numeric and not (column.lenient and isinstance(values.values[column.name], str | bool))
 
 
 def _kinds(table: Table, sources: dict[str, list[str]], wanted: Section) -> dict[str, Column]:
@@ -135,7 +158,7 @@ def _kinds(table: Table, sources: dict[str, list[str]], wanted: Section) -> dict
         kind = "signed" if target.money else target.kind
         for header in headers:
             if header not in kinds or kind != "text":
-                kinds[header] = Column(header, kind, choices=target.choices)
+                kinds[header] = Column(header, kind, choices=() if target.lenient else target.choices)
     return kinds
 
 

@@ -12,6 +12,7 @@ from knockon.loaders.importers.folder import FACTS
 from knockon.loaders.importers.mapped.entries import entry_records
 from knockon.loaders.importers.mapped.proposal import mappable_files, propose_map
 from knockon.loaders.parsing.cells import periods
+from knockon.loaders.parsing.cells.lenient import remark_on
 from knockon.loaders.parsing.cells.set_aside import error_ids, note_error_ids, without_negatives
 from knockon.loaders.parsing.selection import negative_fix, selection_of
 from knockon.loaders.parsing.sheets.files import Reading
@@ -20,7 +21,7 @@ from knockon.loaders.parsing.sums.findings import CONTEXT, Findings
 from knockon.loaders.parsing.sums.totals import total_rows
 from knockon.loaders.parsing.tables import AT, flag_rows, pick_dated_sheet, roles_in
 from knockon.loaders.returns import Returns
-from knockon.model import schema
+from knockon.model import lenient, schema
 from knockon.model.documents import Section
 from knockon.model.errors import InputError, listing
 from knockon.model.notes import restored
@@ -154,7 +155,9 @@ def _clash(row: pd.Series) -> str:
 
 def _checked(records: pd.DataFrame, table: schema.Table, reading: Reading, returns: Returns) -> pd.DataFrame:
     selection = selection_of(reading)
-    columns = [column for name in records if (column := table.column(name))]
+    named = [column for name in records if (column := table.column(name))]
+    records = records.assign(**{c.name: lenient.kept(records[c.name], c) for c in named if c.lenient})
+    columns = [c for c in named if not (c.lenient and c.numeric) or lenient.holds_numbers(records[c.name])]
     roles = replace(roles_in(records, columns), adds_up=True)
     # A filter takes rows from under their total, so one that is off is no error here.
     records = records[~total_rows(records, roles, Findings(selection, returns.notes, returns.remarks))]
@@ -173,7 +176,10 @@ def _checked(records: pd.DataFrame, table: schema.Table, reading: Reading, retur
             flag_rows(returns.problems, records[blank], column.name, lambda row: "The value is missing", fix)
         if column.kind == "amount" and selection.skip_negative:
             records = without_negatives(records, column.name, column.required, returns.remarks)
-        elif column.kind == "amount":
+        elif column.kind == "amount" and not column.lenient:
             negative = records[records[column.name] < 0]
             flag_rows(returns.problems, negative, column.name, lambda row: "It is negative", negative_fix(reading))
+    for column in named:
+        if column.lenient:
+            remark_on(records[column.name], records[AT], column.name, column, returns.remarks, returns.notes)
     return records.drop(columns=[name for name in records if name.startswith((CONTEXT, _SKIP_BLANK))])

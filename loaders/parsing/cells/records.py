@@ -161,7 +161,7 @@ class Cells:
             dates = parse_dates(spread(words), self.reading, self.sheet.name, column.name)
             self.complain(dates.isna(), position, "{} is not a date", "Write it like 2025-06-30 or 2025Q2.")
             return dates.astype("str")
-        if column.choices:
+        if column.choices and not column.lenient:
             words = self._choices(words, position, column)
             unknown = ~words.isin([*column.choices, ""])
             self.complain(spread(unknown), position, "{} is not known", f"Write one of: {listing(column.choices)}.")

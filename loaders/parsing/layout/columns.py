@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from knockon.loaders.parsing.cells.labels import Naming, naming_of, vocabulary, words_of
+from knockon.loaders.parsing.cells.lenient import UNUSABLE_CHECK
 from knockon.loaders.parsing.cells.periods import is_date, split_date
 from knockon.loaders.parsing.cells.values import looks_like_number, parse_numbers
 from knockon.loaders.parsing.layout.headers import TIER, Header, is_unit
@@ -51,7 +52,11 @@ def match_columns(sheet: Sheet, table: Table, header: Header, reading: Reading) 
         if len(found) > 1:
             names = " and ".join(repr(header.own_names(position)[0]) for position in found)
             fix = f"Name just one of them {column.name}, or say which in a --map."
-            problems.add(f"{names} could both be {column.name}", fix, file=sheet.name, row=header.row)
+            if column.lenient:
+                detail = f"{names} could both be {column.name}, so neither was read as that. {fix}"
+                sheet.remarks.doubts.append(Doubt(UNUSABLE_CHECK, column.name, detail, sheet.name))
+            else:
+                problems.add(f"{names} could both be {column.name}", fix, file=sheet.name, row=header.row)
         elif found:
             columns[found[0]] = column
         elif column.required:
@@ -70,6 +75,7 @@ def match_columns(sheet: Sheet, table: Table, header: Header, reading: Reading) 
     if (assets := doubtful_assets(sheet, header, columns, reading)) is not None:
         sheet.remarks.doubts.append(_assets_doubt(sheet, header, columns, *assets))
         del columns[assets[0]]
+    columns = _without_other_units(sheet, spellings, columns)
     amounts = [spellings[position] for position, column in columns.items() if column.money]
     check_units(sheet, header.row, amounts, problems)
     problems.raise_any()
@@ -114,6 +120,25 @@ def check_units(sheet: Sheet, row: int, headers: Collection[str], problems: Prob
     if len(units) > 1 or any("%" in unit for unit in units):
         fix = "Give all amounts in one unit of money, or convert them with --map."
         problems.add(f"The headers give amounts in {listing(sorted(units))}", fix, file=sheet.name, row=row)
+
+
+def _without_other_units(sheet: Sheet, spellings: dict[int, str], columns: dict[int, Column]) -> dict[int, Column]:
+    """Beside "Capital (EUR m)", a header such as "Cash (%)" is a column of the user's own."""
+    kept = {position: column for position, column in columns.items() if not (column.lenient and column.money)}
+    for position in [position for position in columns if position not in kept]:
+        amounts = [spellings[at] for at, column in kept.items() if column.money]
+        clash = Problems()
+        check_units(sheet, 0, [*amounts, spellings[position]], clash)
+        if not clash.found:
+            kept[position] = columns[position]
+            continue
+        name = columns[position].name
+        detail = (
+            f"{spellings[position]!r} is not in the unit of the other amounts, so it was not read as {name}. "
+            "To use it, convert it in a --map."
+        )
+        sheet.remarks.doubts.append(Doubt(UNUSABLE_CHECK, name, detail, sheet.name))
+    return {position: column for position, column in columns.items() if position in kept}
 
 
 def doubt_mixed_units(sheet: Sheet, body: pd.DataFrame, unused: dict[int, str], reading: Reading) -> None:

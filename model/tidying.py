@@ -1,0 +1,127 @@
+"""A system's tables, checked, typed and put in one order."""
+
+import numpy as np
+import pandas as pd
+
+from knockon.model import lenient, schema
+from knockon.model.arrays import Flags, Ints
+from knockon.model.errors import InputError, listing
+
+DEFAULT_LAYER = "loans"
+
+
+def tidy_institutions(frame: pd.DataFrame) -> pd.DataFrame:
+    """In order of id, each with its kind."""
+    frame = _typed(frame, schema.INSTITUTIONS)
+    if frame.empty:
+        raise InputError("There are no institutions", "Give at least one row.", file="institutions")
+    _check_size(len(frame), schema.MOST_INSTITUTIONS, "institutions")
+    if (repeated := frame["id"].duplicated()).any():
+        raise InputError(f"{listing(frame['id'][repeated])} appears twice", "Keep one row.", file="institutions")
+    frame = frame.assign(kind=frame["kind"].fillna("bank") if "kind" in frame else "bank")
+    return _in_order(frame, schema.INSTITUTIONS).sort_values("id", ignore_index=True)
+
+
+def tidy_exposures(frame: pd.DataFrame, ids: pd.Index, aggregate: Flags) -> pd.DataFrame:
+    """In order of lender and borrower, whose category codes are their positions among `ids`."""
+    frame = _typed(frame, schema.EXPOSURES)
+    _check_size(len(frame), schema.MOST_EXPOSURES, "exposures")
+    frame = frame.assign(
+        lender=_categories(frame["lender"], ids, "exposures"),
+        borrower=_categories(frame["borrower"], ids, "exposures"),
+        layer=_labels(frame, "layer", DEFAULT_LAYER),
+        origin=_labels(frame, "origin", "reported"),
+    )
+    lender, borrower = (frame[end].cat.codes.to_numpy(np.int64) for end in ("lender", "borrower"))
+    own = lender[lender == borrower]
+    if not aggregate[own].all():
+        raise InputError(
+            f"{listing(ids[np.unique(own[~aggregate[own]])])} lends to itself",
+            "Remove the row, or set its kind to aggregate.",
+            file="exposures",
+        )
+    pair = lender * len(ids) + borrower
+    if not (pair[1:] > pair[:-1]).all():
+        frame = frame.take(_row_order(pair, frame))
+    return _in_order(frame, schema.EXPOSURES).reset_index(drop=True)
+
+
+def tidy_book(frame: pd.DataFrame, table: schema.Table, ids: pd.Index) -> pd.DataFrame:
+    """A side table in order of its columns."""
+    frame = _typed(frame, table)
+    _categories(frame["institution"], ids, table.name)
+    # Stored fingerprints rest on this order, in which a lenient column has no part.
+    keys = [column.name for column in table.columns if column.name in frame and not column.lenient]
+    return frame.sort_values(keys, ignore_index=True)
+
+
+def _categories(named: pd.Series, ids: pd.Index, table: str) -> pd.Categorical:
+    values = pd.Categorical(named)
+    found = ids.get_indexer(values.categories.astype("str"))
+    codes = np.append(found, -1)[values.codes]
+    if (codes < 0).any():
+        unknown = listing(map(repr, named[codes < 0].unique()))
+        raise InputError(f"{unknown} is not among the institutions", "Add it or correct the id.", file=table)
+    return pd.Categorical.from_codes(codes, ids, validate=False)
+
+
+def _row_order(pair: Ints, frame: pd.DataFrame) -> Ints:
+    """By pair, and within a pair by content. Few rows share a pair, so only those get the slow sort."""
+    order = np.argsort(pair)
+    same = np.diff(pair[order]) == 0
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+    if tied.size:
+        rows = order[tied]
+        keys = [frame["amount"].to_numpy()[rows], frame["layer"].cat.codes.to_numpy()[rows], pair[rows]]
+        maturity = [frame["maturity_months"].to_numpy()[rows]] if "maturity_months" in frame else []
+        order[tied] = rows[np.lexsort([rows, *maturity, *keys])]
+    return order
+
+
+def _labels(frame: pd.DataFrame, name: str, default: str) -> pd.Categorical:
+    if name not in frame:
+        return pd.Categorical.from_codes(np.zeros(len(frame), np.int8), [default])
+    values = pd.Categorical(frame[name])
+    used = np.flatnonzero(np.bincount(values.codes + 1, minlength=1)) - 1
+    labels = [*values.categories, default]
+    categories = pd.Index(sorted({labels[code] for code in used}), dtype="str")
+    return pd.Categorical.from_codes(categories.get_indexer(labels)[values.codes], categories)
+
+
+def _check_size(count: int, most: int, what: str) -> None:
+    if count > most:
+        raise InputError(f"There are {count:,} {what}, and the limit is {most:,}", "Consolidate or narrow the system.")
+
+
+def _in_order(frame: pd.DataFrame, table: schema.Table) -> pd.DataFrame:
+    known = [name for name in table.names if name in frame]
+    return frame[known + sorted(name for name in frame if name not in known)]
+
+
+def _typed(frame: pd.DataFrame, table: schema.Table) -> pd.DataFrame:
+    """Cast the known columns, and refuse values that would make a model silently wrong."""
+    required = [column.name for column in table.columns if column.required]
+    if frame.empty:
+        frame = pd.DataFrame(columns=required)
+    if missing := [name for name in required if name not in frame]:
+        raise InputError(f"The column {listing(missing)} is missing", "Add it.", file=table.name)
+    typed = {}
+    for name in frame:
+        column, values = table.column(name), frame[name]
+        if column is None or (table is schema.EXPOSURES and isinstance(values.dtype, pd.CategoricalDtype)):
+            continue
+        if column.lenient:
+            typed[name] = lenient.kept(values, column)
+            continue
+        values = values.astype(float if column.numeric else "boolean" if column.kind == "flag" else "str")
+        wrong = values.isna() if column.required else pd.Series(False, values.index)
+        if column.numeric:
+            wrong |= np.isinf(values) | ((values < 0) & (column.kind != "signed"))
+            wrong |= (values > 1) & (column.kind == "share")
+        if column.choices:
+            wrong |= values.notna() & ~values.isin(column.choices)
+        if wrong.any():
+            value = values[wrong].tolist()[0]
+            raise InputError(f"{value!r} is not allowed here", "Correct it.", file=table.name, column=name)
+        typed[name] = values
+    return _in_order(frame.assign(**typed), table)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from knockon.model import schema
+from knockon.model import lenient, schema
 from knockon.model.arrays import TIE, Flags, add_up
 from knockon.model.errors import InputError, listing, suggestion
 from knockon.model.notes import caution, cautions
@@ -18,32 +18,37 @@ STAKES = ("shares", "equity")  # the layers that hold capital, not debt. COREP r
 
 
 def consolidate(system: System, by: str, layers: Sequence[str] = ()) -> tuple[System, Result]:
-    """An institution whose `by` is blank stays by itself. A sum is blank if any member's figure is.
+    """The system with one institution for each value of the column `by`, and an account that lists the members.
 
-    A member's stake in another is capital that both count, so it comes off the sum. `layers` narrows the exposures
-    between groups. Those inside one are dropped whatever their layer.
+    An institution whose `by` is blank stays by itself. A sum is blank if any member's figure is. A member's stake in
+    another is capital that both count, so it comes off the sum. The rows of the books pass to the group unmerged, so
+    each holding keeps its accounting and market value. `layers` narrows the exposures between groups. Those inside
+    one are dropped whatever their layer.
+
+    >>> banks = pd.DataFrame({"id": ["A", "B", "C"], "group": ["G", "G", None], "total_assets": [50, 30, 20]})
+    >>> claims = pd.DataFrame({"lender": ["A", "C"], "borrower": ["B", "A"], "amount": [5, 2]})
+    >>> merged, account = consolidate(System(banks, claims), "group")
+    >>> merged.ids.tolist(), merged.column("total_assets").tolist()
+    (['C', 'G'], [20.0, 75.0])
     """
     if by not in system.institutions or system.text(by).isna().all():
         raise InputError(f"No institution has a {by}", suggestion(by, system.institutions.select_dtypes("str")))
     group = system.text(by).fillna(system.institutions["id"]).to_numpy(object)
     if layers:
-        system = system.narrow(layers=layers, any_layer=group[system.ends[0]] == group[system.ends[1]])
-    lender, borrower = (group[end] for end in system.ends)
-    inside = lender == borrower
-    amount = system.exposures["amount"]
-    internal = amount[inside].groupby(lender[inside]).sum()
-    notes = _membership_notes(system, by)
-    institutions = _institutions(system, group, by, notes)
-    dropped = {"total_assets": internal, "interbank_assets": internal, "interbank_liabilities": internal}
-    for layer, rows in system.exposures[inside].groupby("layer"):
-        within = rows["amount"].groupby(lender[rows.index]).sum()
-        dropped |= {f"interbank_{side}_{layer}": within for side in ("assets", "liabilities")}
-    for name in institutions.columns.intersection(list(dropped)):
-        institutions[name] = (institutions[name] - dropped[name].reindex(institutions.index, fill_value=0)).clip(
-            lower=0
-        )
+        system = system.narrow(layers=layers, any_layer=_inside(system, group))
+    inside = _inside(system, group)
     is_stake = inside & system.exposures["layer"].astype("str").str.casefold().isin(STAKES).to_numpy()
-    stakes = amount[is_stake].groupby(lender[is_stake]).sum()
+    internal = _lent_by_group(system, group, inside)
+    stakes = _lent_by_group(system, group, is_stake)
+    total = system.exposures["amount"].sum()
+    share = float(internal.sum() / total) if total else 0.0
+
+    notes = [
+        f"Consolidated by {by}: exposures of {figure(internal.sum())} ({percent(share)}) inside one were dropped.",
+        *_membership_notes(system, by),
+    ]
+    institutions = _institutions(system, group, by, notes)
+    institutions = _less_internal_claims(institutions, system, group, inside)
     if stakes.sum() and "capital" in institutions:
         institutions["capital"] -= stakes.reindex(institutions.index, fill_value=0)
         notes.append(
@@ -51,24 +56,14 @@ def consolidate(system: System, by: str, layers: Sequence[str] = ()) -> tuple[Sy
             f"{listing(stakes.index)}. Risk-weighted assets and minimum capital are plain sums."
         )
         notes += _excess_stakes(system, is_stake, institutions["capital"][stakes.index])
-    outside = system.exposures.assign(lender=lender, borrower=borrower)[~inside]
-    keys = [name for name in ("lender", "borrower", "layer", "maturity_months", "origin") if name in outside]
-    exposures = (
-        outside.groupby(keys, dropna=False, as_index=False)["amount"].sum().assign(source=f"consolidated by {by}")
-    )
-    lookup = pd.Series(group, system.ids)
-    books = {table.name: system.tables[table.name] for table in schema.SIDE_TABLES}
-    books = {name: book.assign(institution=book["institution"].map(lookup)) for name, book in books.items()}
-    share = float(internal.sum() / amount.sum()) if amount.sum() else 0.0
-    notes.insert(
-        0, f"Consolidated by {by}: exposures of {figure(internal.sum())} ({percent(share)}) inside one were dropped."
-    )
+
+    exposures = _between_groups(system, group, inside).assign(source=f"consolidated by {by}")
     merged = replace(
         system,
         institutions=institutions.rename_axis("id").reset_index(),
         exposures=exposures,
         notes=(*system.notes, *map(str, notes)),
-        **books,
+        **_books(system, group),
     )
     summary = {
         "institutions": merged.size,
@@ -78,12 +73,54 @@ def consolidate(system: System, by: str, layers: Sequence[str] = ()) -> tuple[Sy
         "stakes": stakes.sum(),
     }
     members = pd.DataFrame({"id": group, "member": system.ids}).sort_values(["id", "member"], ignore_index=True)
-    return merged, Result("consolidate", {"by": by}, summary, {"members": members}, (*cautions(system.notes), *notes))
+    account = Result("consolidate", {"by": by}, summary, {"members": members}, (*cautions(system.notes), *notes))
+    return merged, account
+
+
+def _inside(system: System, group: np.ndarray) -> Flags:
+    """Flags for the exposures whose lender and borrower are of one group."""
+    lender, borrower = system.ends
+    return group[lender] == group[borrower]
+
+
+def _lent_by_group(system: System, group: np.ndarray, chosen: Flags) -> pd.Series:
+    """The chosen exposures, added up by the lender's group."""
+    lender, _ = system.ends
+    return system.exposures["amount"][chosen].groupby(group[lender[chosen]]).sum()
+
+
+def _less_internal_claims(institutions: pd.DataFrame, system: System, group: np.ndarray, inside: Flags) -> pd.DataFrame:
+    internal = _lent_by_group(system, group, inside)
+    dropped = dict.fromkeys(("total_assets", "interbank_assets", "interbank_liabilities"), internal)
+    layers = system.exposures["layer"]
+    for layer in layers[inside].unique():
+        in_layer = _lent_by_group(system, group, inside & (layers == layer).to_numpy())
+        dropped[f"interbank_assets_{layer}"] = in_layer
+        dropped[f"interbank_liabilities_{layer}"] = in_layer
+    left = {}
+    for name in institutions.columns.intersection(list(dropped)):
+        claims = dropped[name].reindex(institutions.index, fill_value=0)
+        left[name] = (institutions[name] - claims).clip(lower=0)
+    return institutions.assign(**left)
+
+
+def _between_groups(system: System, group: np.ndarray, inside: Flags) -> pd.DataFrame:
+    lender, borrower = system.ends
+    outside = system.exposures.assign(lender=group[lender], borrower=group[borrower])[~inside]
+    keys = [name for name in ("lender", "borrower", "layer", "maturity_months", "origin") if name in outside]
+    return outside.groupby(keys, dropna=False, as_index=False)["amount"].sum()
+
+
+def _books(system: System, group: np.ndarray) -> dict[str, pd.DataFrame]:
+    group_of = pd.Series(group, system.ids)
+    books = {table.name: system.tables[table.name] for table in schema.SIDE_TABLES}
+    return {name: book.assign(institution=book["institution"].map(group_of)) for name, book in books.items()}
 
 
 def _excess_stakes(system: System, is_stake: Flags, capital: pd.Series) -> list[str]:
     """`capital` is what is left to the groups that had stakes."""
-    held = add_up(system.ends[1][is_stake], system.exposures["amount"].to_numpy()[is_stake], system.size)
+    _, issuer = system.ends
+    held = add_up(issuer[is_stake], system.exposures["amount"].to_numpy()[is_stake], system.size)
     excess = (held > 0) & (held > system.column("capital") * (1 + TIE))
     if not excess.any():
         return []
@@ -94,8 +131,11 @@ def _excess_stakes(system: System, is_stake: Flags, capital: pd.Series) -> list[
 
 
 def _membership_notes(system: System, by: str) -> list[str]:
-    label, ids = system.text(by), system.institutions["id"]
-    blank, named = label.isna().to_numpy(), ids.isin(label).to_numpy()
+    label = system.text(by)
+    ids = system.institutions["id"]
+    blank = label.isna().to_numpy()
+    named = ids.isin(label).to_numpy()
+    apart = named & ~blank & (label != ids).to_numpy()
     notes: list[str] = []
     if (blank & ~named).any():
         notes.append(f"{by} is blank for {system.who(blank & ~named)}, which stay by themselves.")
@@ -104,7 +144,7 @@ def _membership_notes(system: System, by: str) -> list[str]:
             f"{by} is blank for {system.who(blank & named)}, but others have that id as their {by}, so they were "
             "added up with those."
         )
-    if (apart := named & ~blank & (label != ids).to_numpy()).any():
+    if apart.any():
         notes.append(
             caution(
                 f"Others have the id of {system.who(apart)} as their {by}, but those have another {by} themselves. The "
@@ -117,21 +157,23 @@ def _membership_notes(system: System, by: str) -> list[str]:
 def _institutions(system: System, group: np.ndarray, by: str, notes: list[str]) -> pd.DataFrame:
     members = system.institutions.groupby(group)
     count = members.size()
-    merged, partial = {}, []
+    merged = {}
+    partial: list[str] = []
     for name, values in system.institutions.drop(columns="id").items():
-        column = schema.INSTITUTIONS.column(name)
+        column = lenient.declared(schema.INSTITUTIONS, name, values)
+        filled = members[name].count()
         if column is not None and column.money:
-            merged[name] = members[name].sum().where(members[name].count() == count)
-            partial += [f"{name} of {key}" for key in count.index[members[name].count().between(1, count - 1)]]
+            merged[name] = members[name].sum().where(filled == count)
+            partial += [f"{name} of {key}" for key in count.index[filled.between(1, count - 1)]]
         elif name == "liquid_haircut":
-            weight = pd.Series(system.column("liquid_assets")).fillna(1).clip(lower=1e-300)
-            mean = (values * weight).groupby(group).sum() / weight.groupby(group).sum()
-            merged[name] = mean.where(members[name].count() == count).clip(0, 1)
+            merged[name] = _mean_haircut(system, group).where(filled == count)
         elif name == "money_centre":
             merged[name] = members[name].any()
         else:
             # Nothing says that an unknown number adds up, so it survives only where it is the same for all.
             merged[name] = members[name].first().where(members[name].nunique(dropna=False) == 1)
+        if column is None and schema.INSTITUTIONS.column(name) is not None:
+            notes.append(f"{name} holds text or negative figures, so it was not added up.")
     if partial:
         notes.append(
             f"Blank because a member's figure is: {listing(partial)}. --having COLUMN leaves such members out."
@@ -140,7 +182,15 @@ def _institutions(system: System, group: np.ndarray, by: str, notes: list[str]) 
     frame["kind"] = frame.get("kind", pd.Series(index=frame.index, dtype="str")).fillna("aggregate")
     if by in ("sector", "country"):
         frame["kind"] = frame["kind"].where(count == 1, "aggregate")
-    own_name = system.names.groupby(group).first().where((count == 1) & (by == "group" or count.index.isin(system.ids)))
+    keeps_name = (count == 1) & (by == "group" or count.index.isin(system.ids))
+    own_name = system.names.groupby(group).first().where(keeps_name)
     frame["name"] = own_name.fillna(count.index.to_series())
     frame["source"] = members["id"].agg(lambda ids: f"consolidated from {listing(ids, 20)}")
     return frame.assign(members=count.astype(float))
+
+
+def _mean_haircut(system: System, group: np.ndarray) -> pd.Series:
+    """Each group's haircut, weighted by its members' liquid assets."""
+    weight = pd.Series(system.column("liquid_assets")).fillna(1).clip(lower=1e-300)
+    weighted = system.institutions["liquid_haircut"] * weight
+    return (weighted.groupby(group).sum() / weight.groupby(group).sum()).clip(0, 1)

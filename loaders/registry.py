@@ -4,6 +4,7 @@ from knockon.loaders.importers import fry15, tables
 from knockon.loaders.importers.corep import importer as corep
 from knockon.loaders.importers.declaration import Importer
 from knockon.loaders.importers.eba import importer as eba
+from knockon.loaders.importers.ffiec import importer as ffiec
 from knockon.loaders.importers.matrix import importer as matrix
 from knockon.model.errors import InputError, suggestion
 from knockon.model.plugins import Registry
@@ -13,6 +14,7 @@ _BUILT_IN = {
     "eba": eba.IMPORTER,
     "corep": corep.IMPORTER,
     "fry15": fry15.IMPORTER,
+    "ffiec": ffiec.IMPORTER,
     "matrix": matrix.IMPORTER,
 }
 

@@ -1,0 +1,1 @@
+"""`import ffiec`: the bulk call reports of US banks."""

@@ -89,6 +89,8 @@ INSTITUTIONS = Table(
         Column("hqla", "amount", lenient=True),
         Column("net_outflows", "amount", lenient=True),
         Column("bail_in_debt", "amount", lenient=True),
+        Column("due_from_banks", "amount", lenient=True),  # a part of `cash`
+        Column("due_to_banks", "amount", lenient=True),  # a part of `deposits`
         Column("book_equity", "signed", lenient=True),  # below `capital` where regulation lets losses stay out of that
         _SOURCE,
     ),

@@ -102,6 +102,7 @@ def explain(model: Model | None, system: System, result: Result, institution: st
         notes=(*system.caveats(), *run_cautions),
         findings=tuple(findings),
         charts=(Chart("bars", "channels", "channel", ("loss",), f"The loss of {outcome.name}, by channel"),),
+        step=result.step,
     )
 
 

@@ -85,7 +85,8 @@ def rewrite(file, old, new):
 
 
 def ffiec(path, **options):
-    return memory.import_returns("ffiec", path, **options)
+    """With balances between banks moved, which uses most of the items."""
+    return memory.import_returns("ffiec", path, **{"bank_balances": "interbank"} | options)
 
 
 def book(frame, bank, key):
@@ -99,7 +100,7 @@ def three(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def real():
-    return ffiec(shared("data/ffiec-2025/FFIEC CDR Call Bulk All Schedules 06302025.zip"))
+    return memory.import_returns("ffiec", shared("data/ffiec-2025/FFIEC CDR Call Bulk All Schedules 06302025.zip"))
 
 
 def test_each_form_gives_its_balance_sheet_with_no_amount_twice(three):
@@ -168,8 +169,10 @@ def test_a_source_gives_each_file_and_row_and_what_is_assumed(three):
     assert provenance(three.system.notes) == ["assumed"]
 
 
-def test_balances_with_banks_can_stay_in_cash_and_deposits(tmp_path):
-    system = ffiec(download(tmp_path), bank_balances="as-filed").system
+def test_balances_with_banks_stay_in_cash_and_deposits_unless_asked(tmp_path):
+    system = memory.import_returns("ffiec", download(tmp_path)).system
+    np.testing.assert_array_equal(system.column("due_from_banks"), [12, 5, np.nan])
+    assert system.column("due_to_banks").tolist() == [15, 1, 0]
     assert system.column("cash").tolist() == [120, 40, 10]
     assert system.column("deposits").tolist() == [700, 330, 88]
     assert system.column("interbank_assets").tolist() == [13, 5, 4]
@@ -277,8 +280,8 @@ def test_the_real_sums_are_the_published_ones(real):
     published = [
         (banks["total_assets"], 25_008_084_260, 3_788_551_000),
         (banks["capital"], 2_279_602_776, 282_311_000),
-        (banks["cash"] + banks["interbank_assets_deposits"].fillna(0), 2_675_577_056, 420_443_000),
-        (banks["deposits"] + banks["interbank_liabilities_deposits"], 19_663_937_332, 2_669_161_000),
+        (banks["cash"], 2_675_577_056, 420_443_000),
+        (banks["deposits"], 19_663_937_332, 2_669_161_000),
         (for_sale.groupby("institution")["amount"].sum(), 3_496_478_156, 485_353_000),
         (at_cost["amount"].sum(), 2_172_443_260, 260_632_000),
         (at_cost["market_value"].sum(), 1_920_838_255, 239_266_000),
@@ -321,3 +324,7 @@ def test_a_cascade_runs_on_a_sampled_network_of_all_real_banks(real):
     ruined = lenders["amount"].to_numpy() > sampled.column("capital")[sampled.positions(lenders["lender"])]
     failures = result.tables["failures"]
     assert set(failures["id"][failures["round"] == 1]) == set(lenders["lender"][ruined]) != set()
+
+
+def test_no_real_balance_sheet_is_doubted(real):
+    assert set(real.tables["checks"]["check"]) == {"schedule missing", "lender and borrower disagree"}

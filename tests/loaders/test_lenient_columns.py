@@ -160,3 +160,11 @@ def test_consolidation_does_not_hide_a_fault_in_a_sum():
     np.testing.assert_array_equal(result.system.column("cash"), [4, np.nan])
     assert result.system.institutions["hqla"].tolist() == ["none", "some"]
     assert "cash holds text or negative figures, so it was not added up." in result.notes
+
+
+def test_text_does_not_upset_a_join_or_the_totals(tmp_path):
+    own = write(tmp_path / "own", institutions="id,capital,cash\nA,10,plenty\nB,5,12\nC,1,little\n")
+    other = write(tmp_path / "other", institutions="id,cash\nA,3\nB,12\n")
+    result = memory.import_tables(own, others=[other], leave_out=["C"])
+    assert result.system.institutions["cash"].tolist() == ["plenty", "12"]
+    assert result.tables["totals"]["column"].tolist() == ["capital"]

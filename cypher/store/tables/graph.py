@@ -81,6 +81,8 @@ def _typed(
     frame = {}
     for name, values in columns.items():
         column = table.column(name)
+        if column is not None and column.lenient:
+            column = None  # it may hold anything, and is checked when a model needs it
         kind = _kind(column, values, declared.get(name))
         faults = _faults(values, column, kind) if column else []
         for at, fault in faults[:SHOWN_PROBLEMS]:

@@ -33,8 +33,16 @@ def institutions(reports: CallReports, months: int, balances_are_interbank: bool
         "interbank_assets_loans": reports.item("RC", items.FEDERAL_FUNDS_SOLD) + loans_to_us_banks(reports),
         **_borrowing(reports, assumed),
     }
+    due_from, due_to = _balances_with_banks(reports, figures["cash"], figures["deposits"])
     if balances_are_interbank:
-        figures |= _balances_with_banks(reports, figures["cash"], figures["deposits"], assumed)
+        figures |= _moved_to_interbank(reports, figures, due_from, due_to, assumed)
+    else:
+        figures |= {"due_from_banks": due_from, "due_to_banks": due_to}
+        reports.returns.assumptions.append(
+            f"Balances with US banks ({np.nansum(due_from.values):,.0f}) are part of cash, and those due to them "
+            f"({np.nansum(due_to.values):,.0f}) part of deposits, as filed. No contagion runs through them, unless "
+            "they are imported with --bank-balances interbank."
+        )
     for side in ("interbank_assets", "interbank_liabilities"):
         figures[side] = figures[f"{side}_loans"] + figures.get(f"{side}_deposits", reports.nothing())
     figures["liquid_assets"] = figures["cash"]
@@ -84,13 +92,19 @@ def _borrowing(reports: CallReports, assumed: Assumed) -> Figures:
     }
 
 
-def _balances_with_banks(reports: CallReports, cash: Figure, deposits: Figure, assumed: Assumed) -> Figures:
+def _balances_with_banks(reports: CallReports, cash: Figure, deposits: Figure) -> tuple[Figure, Figure]:
     """Only those with US banks. The others cannot be in this system, and the form lumps them with central banks."""
     due_from = _part_of(reports, reports.item("RCA", items.DUE_FROM_US_BANKS), cash, "balances with banks")
-    due_to = reports.item("RCE", *items.DUE_TO_US_BANKS) + reports.item(
-        "RCEII", items.DUE_TO_US_BANKS_IN_FOREIGN_OFFICES
-    )
-    due_to = _part_of(reports, due_to, deposits, "the deposits of banks")
+    at_home = reports.item("RCE", *items.DUE_TO_US_BANKS)
+    abroad = reports.item("RCEII", items.DUE_TO_US_BANKS_IN_FOREIGN_OFFICES)
+    return due_from, _part_of(reports, at_home + abroad, deposits, "the deposits of banks")
+
+
+def _moved_to_interbank(
+    reports: CallReports, figures: Figures, due_from: Figure, due_to: Figure, assumed: Assumed
+) -> Figures:
+    cash = figures["cash"]
+    deposits = figures["deposits"]
     reports.returns.notes.append(
         f"Cash and balances due add up to {np.nansum(cash.values):,.0f}, and deposits to "
         f"{np.nansum(deposits.values):,.0f}. Of these, {np.nansum(due_from.values):,.0f} due from US banks and "
@@ -134,7 +148,6 @@ def _yearly_income(reports: CallReports, months: int, assumed: Assumed) -> Figur
 
 
 def _note_blanks(reports: CallReports, figures: Figures) -> None:
-
     reasons = {
         "capital": "They cannot fail by contagion.",
         "risk_weighted_assets": "Banks that use the community bank leverage ratio report none.",

@@ -41,9 +41,9 @@ _TABLES = {"RCB": "holdings", "RCCI": "loan_books", PANEL: "names", "ENT": "name
 @dataclass(frozen=True)
 class FfiecOptions(Parameters):
     bank_balances: str = option(
-        "interbank",
-        "Count balances with and due to US banks in the interbank totals, or leave them in cash and deposits as filed.",
-        choices=("interbank", "as-filed"),
+        "as-filed",
+        "Leave balances with and due to US banks in cash and deposits as filed, or move them to the interbank totals.",
+        choices=("as-filed", "interbank"),
     )
 
 

@@ -167,9 +167,7 @@ def _headed(
 ) -> tuple[Sheet, Header]:
     """The sheet with a row for each record, and its header for one date."""
     keys = {header_key(part) for name in names for part in (name, *re.sub(r" #\d+$", "", name).split(TIER))}
-    transpose = entry.values.get("transpose")
-    if transpose is not None and not isinstance(transpose, bool):
-        raise entry.error("transpose", f"is {transpose!r}", "Write true or false.")
+    transpose = entry.flag("transpose")
     figures = {header_key(name) for name, column in kinds.items() if column.numeric}
     items = None if transpose is False else item_column(sheet, figures)
     if items is not None or transpose:

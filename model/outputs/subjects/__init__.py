@@ -51,6 +51,7 @@ COMMANDS = (
     commands.RUNS,
     commands.STUDY_FILE,
     commands.DEMO,
+    commands.PLUGINS,
     commands.DATABASE,
 )
 QUERIES = (

@@ -57,6 +57,18 @@ DEMO = Subject(
     ),
 )
 
+PLUGINS = Subject(
+    "`plugins`",
+    models=("plugins",),
+    tables=(Table("rows", "A row for each entry point that another package offers."),),
+    outputs=(
+        Output("group", "text", "group", "The entry-point group."),
+        Output("name", "text", "name", "Its name on the command line."),
+        Output("package", "text", "package", "The package that offers it."),
+        Output("fault", "text", "fault", "Why it is left out, blank if it is in use."),
+    ),
+)
+
 DATABASE = Subject(
     "`db status` and `db start`",
     models=("db",),

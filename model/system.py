@@ -56,7 +56,8 @@ class System:
 
         Arrays that are derived from the frames are cached, so every model starts with this.
         """
-        state, unedited = vars(self), self._unedited()
+        state = vars(self)
+        unedited = self._unedited()
         if unedited and state.get("_is_copy"):
             return self
         if unedited and "_copy" in state and state["_copy"]._unedited():

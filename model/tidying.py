@@ -107,7 +107,8 @@ def _typed(frame: pd.DataFrame, table: schema.Table) -> pd.DataFrame:
         raise InputError(f"The column {listing(missing)} is missing", "Add it.", file=table.name)
     typed = {}
     for name in frame:
-        column, values = table.column(name), frame[name]
+        column = table.column(name)
+        values = frame[name]
         if column is None or (table is schema.EXPOSURES and isinstance(values.dtype, pd.CategoricalDtype)):
             continue
         if column.lenient:

@@ -221,7 +221,8 @@ def _waterfall(axes: Axes, panel: Panel) -> None:
     columns = panel.columns
     row = panel.rows.sort_values([columns[-1], columns[-2], columns[0]]).iloc[-1]
     values = row[list(columns)].to_numpy(float)
-    need, sources = values[0], values[1:-1]
+    need = values[0]
+    sources = values[1:-1]
     left = need - np.cumsum(sources)
     colours = [GREY, *(BLUE if value >= 0 else ORANGE for value in sources), VERMILION]
     bars = axes.bar([panel.label(column) for column in columns], values, bottom=[0, *left, 0], color=colours)

@@ -124,7 +124,8 @@ def _table(console: Console, result: Result, name: str, most: int) -> None:
 
 def _columns(result: Result, table: str, shown: pd.DataFrame) -> list[_Column]:
     """Those that say something; or all, if none does."""
-    every, telling = [], []
+    every = []
+    telling = []
     for name, values in shown.items():
         column = _Column(printable(str(name)), [text_of(value) for value in values], is_number(values))
         every.append(column)

@@ -12,7 +12,6 @@ import pytest
 from support import ROOT, memory, shared
 
 from knockon import Workspace
-from knockon.analytics.registry import MODELS
 from knockon.cypher.queries import library
 from knockon.model import schema
 

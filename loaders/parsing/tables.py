@@ -164,7 +164,9 @@ def _laid_out(sheet: Sheet, table: Table, reading: Reading) -> tuple[Header, dic
     if table.wide and table.column("date") and 0 not in columns and not any(c.kind == "date" for c in columns.values()):
         first = body[0].head(3)
         if len(first) and all(parse_date(cell) and not cell.strip().isdigit() for cell in first):
-            columns[0], header.names[0] = Column("date", "date"), header.names[0] or "date"  # whatever it is called
+            # whatever it is called
+            columns[0] = Column("date", "date")
+            header.names[0] = header.names[0] or "date"
     if of_one_date:
         body = panels.under_one_heading(sheet, header, body, reading)
     body = data_rows(sheet, header, body, needs_more=sum(column.required for column in columns.values()) > 1)
@@ -223,7 +225,8 @@ def _members(
     frame: pd.DataFrame, columns: list[Column], table: Table, cells: Cells, problems: Problems
 ) -> pd.DataFrame:
     """The records without sums, and without those whose id is a spreadsheet's error."""
-    sheet, selection = cells.sheet, selection_of(cells.reading)
+    sheet = cells.sheet
+    selection = selection_of(cells.reading)
     roles = roles_in(frame, columns, by_arithmetic=not table.refers)
     if table.wide and not table.column("date"):
         frame = _without_total_columns(frame, roles.figures, sheet)
@@ -265,7 +268,8 @@ def _check_cells(frame: pd.DataFrame, columns: dict[int, Column], cells: Cells) 
         blank = frame[column.name].isna() if column.required or column.name in _GROUPING else None
         if blank is None or not blank.any():
             continue
-        name, text = cells.names[position], cells.body[position].loc[frame.index]
+        name = cells.names[position]
+        text = cells.body[position].loc[frame.index]
         merged = not column.numeric and isinstance(cells.reading, Selection) and looks_merged(text)
         from_above = f"If the cells were merged, import with --fill-down {name!r}."
         if column.required:

@@ -16,6 +16,8 @@ def test_they_come_back_whole_from_the_tables_and_from_the_graph(stored, name):
     original = stored.import_tables(tables, name).system
     assert fingerprint(stored.system(name)) == fingerprint(original)
     # After an edit by hand the graph is read, as it is when format 1 is upgraded.
-    stored.cypher("MATCH (bank:Institution {id: 'A', snapshot: $name}) SET bank.capital = 11.0", {"name": name}, write=True)
+    stored.cypher(
+        "MATCH (bank:Institution {id: 'A', snapshot: $name}) SET bank.capital = 11.0", {"name": name}, write=True
+    )
     assert fingerprint(stored.system(name)) == fingerprint(original.with_columns(capital=[11, 5]))
     assert stored.run("cascade", name, trigger="A").summary["failures"] == 1

@@ -88,7 +88,8 @@ def entry_records(
     )
     records = pd.DataFrame({AT: at}).assign(**{name: text.mask(text == "") for name, text in context.items()})
     for name, headers in sources.items():
-        column, parts = table.column(name), [values[positions[heading]] for heading in headers]
+        column = table.column(name)
+        parts = [values[positions[heading]] for heading in headers]
         if positions[headers[0]] in as_text:
             records[name] = parts[0].astype("str")
         elif column and column.money:
@@ -120,7 +121,8 @@ def _doubt_total_among_parts(sheet: Sheet, name: str, parts: dict[str, pd.Series
         return
     values = pd.DataFrame(parts).fillna(0)
     largest = str(values.sum().idxmax())
-    total, rest = values[largest].to_numpy(), values.drop(columns=largest).to_numpy()
+    total = values[largest].to_numpy()
+    rest = values.drop(columns=largest).to_numpy()
     room = allowance(total, np.count_nonzero(rest, axis=1), rounding_step(total))
     if np.count_nonzero(total) > 1 and (np.abs(total - rest.sum(axis=1)) <= room).all():
         detail = f"{largest!r} equals the other columns that the map adds up for {name}, so {name} may count twice."
@@ -313,7 +315,8 @@ def _cells_as_row(sheet: Sheet, cells: list[str], entry: Section) -> Sheet:
     """A template holds one record, in cells such as C12."""
     from openpyxl.utils.cell import coordinate_to_tuple
 
-    text, exact = {}, {}
+    text = {}
+    exact = {}
     for cell in cells:
         if not re.fullmatch(r"[A-Za-z]{1,3}[1-9]\d*", cell):
             raise entry.error("cells", f"names {cell!r}", "Give a cell such as C12.")

@@ -174,10 +174,12 @@ def _without_margins(
     rows = _search(cells, list(at), findings, rectangular)
     columns = _search(cells.T, [f"{sheet.name}, column {label}" for label in cells.columns], findings, rectangular)
     gone = {*rows.labels[_sums(rows, columns, rectangular)], *columns.labels[_sums(columns, rows, rectangular)]}
-    dropped, off = [], []
+    dropped = []
+    off = []
     for side in (rows, columns):
         drop = side.labels.isin(gone)
-        names, places = side.labels.tolist(), side.places
+        names = side.labels.tolist()
+        places = side.places
         lines = np.flatnonzero(drop)
         by_name = bool(side.called_total[drop].all())
         findings.left_out([names[line] for line in lines], [places[line] for line in lines], by_name)
@@ -269,7 +271,8 @@ def _check_signs(cells: pd.DataFrame, at: np.ndarray, sheet: Sheet, reading: Rea
 def check_orientation(system: System, options: MatrixOptions) -> None:
     """Refuse a matrix that fits the institutions' interbank totals clearly better the other way round."""
     totals = np.concatenate([system.column("interbank_assets"), system.column("interbank_liabilities")])
-    claims, owed = system.network.claims, system.network.owed
+    claims = system.network.claims
+    owed = system.network.owed
     stated, turned = (np.nansum(np.abs(np.concatenate(sums) - totals)) for sums in ((claims, owed), (owed, claims)))
     if turned < stated / 2 and stated > 1e-6 * np.nansum(totals):
         other = "borrowers" if options.rows == "lenders" else "lenders"

@@ -71,9 +71,13 @@ def _in_english(text: str) -> str:
     text = text.strip().translate(_ACCENTS).lower().removeprefix("fy").strip().removesuffix(".0")
     text = re.sub(r"[a-z]{3,}", lambda found: _ENGLISH.get(found[0], found[0]), text)
     if found := re.fullmatch(rf"(?:([qths])([1-4])|([1-4])([qths])){_GAP}'?(\d\d|\d{{4}})", text):
-        letter, number, year = found[1] or found[4], found[2] or found[3], found[5]
+        letter = found[1] or found[4]
+        number = found[2] or found[3]
+        year = found[5]
     elif found := re.fullmatch(rf"(\d{{4}}){_GAP}(?:([qths])([1-4])|([1-4])([qt]))", text):
-        letter, number, year = found[2] or found[5], found[3] or found[4], found[1]
+        letter = found[2] or found[5]
+        number = found[3] or found[4]
+        year = found[1]
     else:
         return re.sub(r"^([a-z]{3})\W*(\d\d)$", lambda short: f"{short[1]} {_century(short[2])}", text)
     return f"{_century(year)}q{int(number) * (2 if letter in 'hs' else 1)}"

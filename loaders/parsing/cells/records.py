@@ -96,7 +96,8 @@ class Cells:
         return text.str.replace(GUARDED, r"\1", regex=True) if self.sheet.guarded else text
 
     def _numbers(self, columns: dict[int, Column]) -> dict[int, pd.Series]:
-        sheet, body = self.sheet, self.body
+        sheet = self.sheet
+        body = self.body
         text = {position: body[position] for position in columns}
         percent = {p: text[p].str.strip().str.endswith("%") for p in text if columns[p].kind in ("share", "number")}
         for position, marked in percent.items():

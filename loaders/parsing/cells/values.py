@@ -101,7 +101,8 @@ def _decimal_mark(sheet: Sheet, columns: Mapping[int, pd.Series], headers: Mappi
     doubt: dict[str, tuple[int, int]] = {}
     for position, text in columns.items():
         for mark, other in (".,", ",."):
-            this, that = re.escape(mark), re.escape(other)
+            this = re.escape(mark)
+            that = re.escape(other)
             unclear = text.str.fullmatch(rf"[+-]?[1-9]\d{{0,2}}{this}\d{{3}}")
             clear = ~unclear & text.str.fullmatch(rf"[+-]?[\d{that}]*{this}\d+(?:[eE][+-]?\d+)?")
             clear |= text.str.fullmatch(rf"[+-]?\d{{1,3}}(?:{that}\d{{2,3}})+{that}\d{{3}}")
@@ -112,10 +113,12 @@ def _decimal_mark(sheet: Sheet, columns: Mapping[int, pd.Series], headers: Mappi
         return next(iter(proof))
     if proof:
         cause = f"has a decimal comma, but row {proof['.'][1]} has a decimal point"
-        (position, row), fix = proof[","], "Use one decimal mark throughout the file."
+        (position, row) = proof[","]
+        fix = "Use one decimal mark throughout the file."
     elif "," in doubt or ("." in doubt and sheet.delimiter == ";"):
         cause = "is ambiguous: its mark could be a decimal mark or a thousands separator"
-        (position, row), fix = doubt.get(",") or doubt["."], "Give the decimal mark with --decimal=. or --decimal=,"
+        (position, row) = doubt.get(",") or doubt["."]
+        fix = "Give the decimal mark with --decimal=. or --decimal=,"
     else:
         return "."
     raise InputError(f"{columns[position][row]!r} {cause}", fix, **sheet.cell(row, position, headers[position]))

@@ -164,7 +164,8 @@ def doubt_mixed_units(sheet: Sheet, body: pd.DataFrame, unused: dict[int, str], 
 
 def other_meaning(header: Header, position: int, columns: Mapping[int, Column]) -> tuple[str, bool] | None:
     """An upper header that makes the figure another than its lower one names, and whether it may be a mere title."""
-    column, tiers = columns[position], header.tiers[position]
+    column = columns[position]
+    tiers = header.tiers[position]
     if not column.money or len(tiers) < 2:
         return None
     for upper in tiers[:-1]:
@@ -207,7 +208,8 @@ def doubtful_assets(
     """The positions of a bare pair `assets` and `liabilities`, unless the figures show a whole balance sheet."""
     bare = {header_key(tiers[-1]): position for position, tiers in header.tiers.items() if tiers}
     by_name = {column.name: position for position, column in columns.items()}
-    assets, liabilities = by_name.get("total_assets"), bare.get("liabilities")
+    assets = by_name.get("total_assets")
+    liabilities = bare.get("liabilities")
     if assets is None or assets != bare.get("assets") or liabilities is None or liabilities in columns:
         return None
     if "interbank_assets" in by_name or "total" in header.names[assets].lower():

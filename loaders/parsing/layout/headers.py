@@ -131,7 +131,8 @@ def _tier_rows(top: dict[int, list[str]], row: int, wide: bool) -> range:
 
 def _is_tier_below(top: dict[int, list[str]], row: int, wide: bool) -> bool:
     """A row of words over columns of figures, which names no record of its own."""
-    cells, below = top[row], top.get(row + 1, [])
+    cells = top[row]
+    below = top.get(row + 1, [])
     lead = next((position for position, cell in enumerate(cells) if cell), 0)
     if not any(below) or below == cells:
         return False
@@ -162,7 +163,8 @@ def _header(sheet: Sheet, top: dict[int, list[str]], rows: range, main: int, key
     lines = [_spread(sheet, top, row, rows) for row in rows]
     if sheet.guarded:
         lines = [[re.sub(GUARDED, r"\1", cell) for cell in line] for line in lines]
-    tiers, plain = {}, {}
+    tiers = {}
+    plain = {}
     for position, cells in enumerate(zip(*lines, strict=True)):
         parts = list(dict.fromkeys(filter(None, cells)))
         if len(parts) > 1 and is_unit(parts[-1]):
@@ -209,7 +211,8 @@ def of_one_period(
     """
     if not looks_for_dates(sheet, reading):
         return header
-    dated, undated = {}, set()
+    dated = {}
+    undated = set()
     for position, parts in header.tiers.items():
         split = [split_date(part) for part in parts]
         label = next((date for _, date in split if date), None)
@@ -230,7 +233,9 @@ def of_one_period(
     period = choose(periods, reading, sheet.name, "in its header") if several else periods[labels[0]]
     if several or not is_year(labels[0]):
         record_date(sheet, period)
-    tiers, names, passed_over = dict(header.tiers), dict(header.names), set()
+    tiers = dict(header.tiers)
+    names = dict(header.names)
+    passed_over = set()
     for position, (label, rest, column) in dated.items():
         if periods.get(label) == period and rest and (column is None or column not in undated):
             tiers[position] = rest

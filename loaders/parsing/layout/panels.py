@@ -204,11 +204,14 @@ def _is_panel(
     distinct = [label for label in dates.unique() if _is_time(label)]
     few = len(body) >= 2 * len(distinct)
     if set(words_of(name)) & _DEAL_DATES:
-        is_panel, in_doubt = False, few and recurring > 0.8
+        is_panel = False
+        in_doubt = few and recurring > 0.8
     elif set(words_of(name)) & _OTHER_DATES:
-        is_panel, in_doubt = few and recurring > 0.8, recurring > 0.5
+        is_panel = few and recurring > 0.8
+        in_doubt = recurring > 0.5
     elif all(label.isdigit() for label in distinct):
-        is_panel, in_doubt = recurring > 0, few or len(distinct) < 4
+        is_panel = recurring > 0
+        in_doubt = few or len(distinct) < 4
     else:
         days = [int((date_of(label, reading.date_order) or "01")[-2:]) for label in distinct]
         is_panel = all(day == 1 or day >= 28 for day in days) or (few and recurring > 0)

@@ -144,7 +144,8 @@ def _gunzip(data: bytes, name: str) -> bytes:
     # The trailer states the size. It can be wrong, so the stream is measured too.
     if len(data) * 1032 > MOST_BYTES:
         check_size(int.from_bytes(data[-4:], "little"), name)
-    parts, size = [], 0
+    parts = []
+    size = 0
     with gzip.open(io.BytesIO(data)) as stream:
         while part := stream.read(1 << 24):
             size += len(part)

@@ -69,7 +69,8 @@ def frame_sheet(frame: pd.DataFrame, name: str, first_row: int = 1) -> Sheet:
     """A pandas frame as a sheet, so that it gets the same checks as a file."""
     if any(frame.index.names):
         frame = frame.reset_index()
-    cells, exact = {}, {}
+    cells = {}
+    exact = {}
     for position, (header, values) in enumerate(frame.items()):
         text = values.astype("str").fillna("")
         numeric = pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values)

@@ -38,7 +38,8 @@ def xlsx_sheets(file: File, data: bytes, only: Collection[str]) -> list[Sheet]:
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no figures
         load = partial(openpyxl.load_workbook, read_only=True)
         try:
-            values, formulas = load(io.BytesIO(data), data_only=True), load(io.BytesIO(data))
+            values = load(io.BytesIO(data), data_only=True)
+            formulas = load(io.BytesIO(data))
         except Exception as error:
             raise InputError("It is not a readable workbook", "Save it again as .xlsx.", file=file.name) from error
         for page in values.worksheets:

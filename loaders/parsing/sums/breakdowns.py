@@ -111,7 +111,8 @@ def _doubt_parts(frame: pd.DataFrame, name: str, prefix: str, findings: Findings
 
 def _doubt_versions(sample: pd.DataFrame, roles: Roles, name: str, prefix: str, findings: Findings) -> None:
     """Warn if most records come again under another label, in a column that is not called a breakdown."""
-    header, labels = name.removeprefix(CONTEXT), _as_labels(sample[name])
+    header = name.removeprefix(CONTEXT)
+    labels = _as_labels(sample[name])
     values = labels.unique()
     if set(words_of(header)) & _PARTS or any(prefix + value in findings.selection.keep for value in values):
         return
@@ -203,7 +204,8 @@ def _sums_of_labels(table: pd.DataFrame) -> Iterator[tuple[str, list[str], bool]
         others = [other for other in left if other != label]
         sizes = range(2, len(others) + 1) if len(others) < ANY_SUBSET else [len(others)]
         subsets = [list(subset) for size in sizes for subset in combinations(range(len(others)), size)]
-        total, values = table[label].to_numpy(), table[others].to_numpy()
+        total = table[label].to_numpy()
+        values = table[others].to_numpy()
         if not subsets:
             continue
         best = min(subsets, key=lambda subset: np.abs(total - values[:, subset].sum(axis=1))[total > 0].sum())

@@ -88,7 +88,8 @@ def _passed_over(
 ) -> str | None:
     """The one label without which every owner's total adds up."""
     owner = next(key for key in keys if key != name)
-    amounts, owners = frame[amount].fillna(0), frame[owner].astype("str")
+    amounts = frame[amount].fillna(0)
+    owners = frame[owner].astype("str")
     stated = amounts[totals].groupby(owners[totals]).sum()
     rows = leaves & owners.isin(stated.index).to_numpy()
     parts = amounts[rows].groupby(owners[rows]).agg(["sum", "size"]).reindex(stated.index, fill_value=0)
@@ -125,8 +126,10 @@ def _parts_of(
     frame: pd.DataFrame, is_open: pd.DataFrame, leaves: Flags, amounts: Floats, keys: Sequence[str]
 ) -> tuple[Ints, Flags]:
     """For each marked row, how many leaves add up to it (0 if none do), and whether any leaf shares its ids."""
-    terms, siblings = np.zeros(len(frame), np.int64), np.zeros(len(frame), bool)
-    filled, step = np.nan_to_num(amounts), rounding_step(amounts)
+    terms = np.zeros(len(frame), np.int64)
+    siblings = np.zeros(len(frame), bool)
+    filled = np.nan_to_num(amounts)
+    step = rounding_step(amounts)
     marked = is_open[is_open.any(axis=1)]
 
     def compare(rows: Ints, sums: Floats, counts: Ints) -> None:
@@ -191,7 +194,8 @@ def label_sums(
     `totals` are labels that are known to be sums. A large table is judged by the owners that have most rows.
     """
     label, holder = (frame[column].astype("category").cat for column in (name, owner))
-    codes, holders = label.codes.to_numpy(), holder.codes.to_numpy()
+    codes = label.codes.to_numpy()
+    holders = holder.codes.to_numpy()
     most = max(FEWEST_OWNERS, PIVOT_CELLS // max(1, len(label.categories)))
     whole = len(holder.categories) <= most
     if whole:

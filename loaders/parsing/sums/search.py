@@ -161,7 +161,8 @@ def adjacent_runs(figures: Figures, rows: Ints, leaves: Ints, named: Flags) -> I
     breaks = np.concatenate([[0], np.flatnonzero(np.diff(leaves) > 1) + 1, [len(leaves)]])
     for sign, side in ((-1, "left"), (1, "right")):
         near = np.searchsorted(leaves, rows, side)  # type: ignore[call-overload]
-        chosen, ends = [np.flatnonzero(named[rows])], []
+        chosen = [np.flatnonzero(named[rows])]
+        ends = []
         at_break = np.searchsorted(breaks, near[chosen[0]], side) + min(sign, 0)  # type: ignore[call-overload]
         ends.append(breaks[at_break.clip(0, len(breaks) - 1)])
         slack = figures.step.sum()
@@ -173,7 +174,8 @@ def adjacent_runs(figures: Figures, rows: Ints, leaves: Ints, named: Flags) -> I
             ends.append(far[close])
         at, far = np.divmod(np.unique(np.concatenate(chosen) * len(running) + np.concatenate(ends)), len(running))
         onward = sign * (far - near[at]) > 0
-        at, far = at[onward], far[onward]
+        at = at[onward]
+        far = far[onward]
         yield _blocks(rows[at], np.minimum(near[at], far), np.maximum(near[at], far), leaves, running, 2)
 
 

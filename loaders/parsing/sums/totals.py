@@ -129,7 +129,8 @@ def _in_register(frame: pd.DataFrame, roles: Roles, findings: Findings) -> tuple
     suspects = _by_name_alone(frame, roles, values, naming, drop) if roles.by_arithmetic or not roles.keys else {}
     suspects = {row: detail for row, detail in suspects.items() if others[row]}
     if found or suspects or drop.any():
-        labels, places = _labels(frame, roles), frame[AT].tolist()
+        labels = _labels(frame, roles)
+        places = frame[AT].tolist()
         rows = np.flatnonzero(drop)
         by_name = bool((naming[drop] == Naming.TOTAL).all() or no_id[drop].all())
         ids = [labels[row] for row in rows]
@@ -203,7 +204,8 @@ def _sum_in_one_column(values: np.ndarray, roles: Roles, drop: Flags) -> Iterato
     for name, column in zip(roles.figures, np.nan_to_num(values * ~drop[:, np.newaxis]).T, strict=True):
         if name.startswith("interbank_"):
             continue  # a hub's totals equal all the others'
-        row, terms = int(column.argmax()), np.count_nonzero(column) - 1
+        row = int(column.argmax())
+        terms = np.count_nonzero(column) - 1
         rounding = max(rounding_step(column) * (terms + 1) / 2, 1e-9 * column[row])
         if terms > 3 and abs(2 * column[row] - column.sum()) <= rounding < UNLIKELY * column[row] / 10:
             yield row, f"has the {name} of all the other rows together, so it may be their total"

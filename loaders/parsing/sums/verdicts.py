@@ -105,7 +105,8 @@ class _Search:
         self.found: dict[int, _Match] = {}
 
     def adjacent(self) -> bool:
-        rows, leaves = np.flatnonzero(self.open), np.flatnonzero(self.leaf)
+        rows = np.flatnonzero(self.open)
+        leaves = np.flatnonzero(self.leaf)
         if not len(rows) or not len(leaves):
             return False
         runs = adjacent_runs(self.figures, rows, leaves, self.naming > Naming.PLAIN)
@@ -127,7 +128,8 @@ class _Search:
         return fit is not None and fit.complete
 
     def scattered(self, groupings: Sequence[Ints]) -> bool:
-        rows, leaves = np.flatnonzero(self.open), np.flatnonzero(self.leaf)
+        rows = np.flatnonzero(self.open)
+        leaves = np.flatnonzero(self.leaf)
         if not len(rows) or len(leaves) < 3:
             return False
         tries = list(scattered_sets(self.figures, rows, leaves, groupings))
@@ -185,7 +187,8 @@ class _Search:
         limit = 3 if self.size <= SHORT_TABLE else 10 / self.size
         for tries in all_tries:
             for at in self.figures.promising(tries, always, limit):
-                row, parts = int(tries.rows[at]), tries.parts(at)
+                row = int(tries.rows[at])
+                parts = tries.parts(at)
                 if len(parts) and row not in parts and (fit := self.figures.fit(self.figures.values[row], parts)):
                     yield _Match(row, parts, fit, tries.per_row, adjacent)
 
@@ -206,7 +209,8 @@ class _Search:
 
     def _plausible(self, match: _Match, whole_block: bool) -> bool:
         """Whether to follow a match up. Most of the weak ones are dropped again, for want of support."""
-        fit, naming = match.fit, self.naming[match.row]
+        fit = match.fit
+        naming = self.naming[match.row]
         if naming == Naming.TOTAL:
             return fit.complete and (whole_block or match.luck < (0.2 if match.adjacent or not fit.exact else 1))
         if len(match.parts) == 1:
@@ -270,7 +274,8 @@ class _Search:
 
     def outside_the_total(self, found: dict[int, Sum]) -> dict[int, Sum]:
         """The largest row, if it is called a total and yet some rows are in no sum. They may count a second time."""
-        row, outside = self.largest, np.flatnonzero(self.leaf & ~self.claimed & self.candidates)
+        row = self.largest
+        outside = np.flatnonzero(self.leaf & ~self.claimed & self.candidates)
         if row not in found or self.naming[row] < Naming.TOTAL or not len(outside):
             return {}
         return {row: replace(found[row], outside=tuple(outside.tolist()))}
@@ -299,7 +304,8 @@ class _Search:
         return {row for row in inside if np.isin(self.found[row].parts, total.parts).all()}
 
     def _certain(self, match: _Match) -> bool:
-        fit, count = match.fit, len(match.parts)
+        fit = match.fit
+        count = len(match.parts)
         if not fit.complete:
             return False
         if self.naming[match.row] == Naming.TOTAL:

@@ -31,6 +31,13 @@ class Column:
         return self.kind in ("amount", "signed", "share", "number", "count")
 
     @property
+    def dtype(self) -> str:
+        """The type in which pandas holds it."""
+        if self.numeric:
+            return "float"
+        return "boolean" if self.kind == "flag" else "str"
+
+    @property
     def money(self) -> bool:
         return self.kind in ("amount", "signed")
 

@@ -114,7 +114,7 @@ def _typed(frame: pd.DataFrame, table: schema.Table) -> pd.DataFrame:
         if column.lenient:
             typed[name] = lenient.kept(values, column)
             continue
-        values = values.astype(float if column.numeric else "boolean" if column.kind == "flag" else "str")
+        values = values.astype(column.dtype)
         wrong = values.isna() if column.required else pd.Series(False, values.index)
         if column.numeric:
             wrong |= np.isinf(values) | ((values < 0) & (column.kind != "signed"))

@@ -112,8 +112,10 @@ def _named_files(files: list[File]) -> dict[str, schema.Table]:
     for file in files:
         table = _BY_TITLE.get(undated_key(file.stem))
         if table and file.suffix in (*_USUAL, *_UNUSUAL):
-            form = 0 if file.suffix in _USUAL else 2 if file.suffix in OTHER_SUFFIXES else 4
-            rank = form + (header_key(file.stem) not in _BY_TITLE)
+            unusual = file.suffix not in _USUAL
+            unlikely = unusual and file.suffix not in OTHER_SUFFIXES
+            dated = header_key(file.stem) not in _BY_TITLE
+            rank = 2 * (unusual + unlikely) + dated
             ranked.setdefault(table.name, {}).setdefault(rank, []).append(file)
     best = [file for by_rank in ranked.values() for file in by_rank[min(by_rank)]]
     return {file.name: _BY_TITLE[undated_key(file.stem)] for file in best if file.suffix not in (".graphml", ".gexf")}

@@ -101,9 +101,7 @@ def _typed(
 def _kind(column: schema.Column | None, values: list[Any], imported_as: str | None) -> str:
     """A column of the user's own is whatever its values allow."""
     if column is not None:
-        if column.numeric:
-            return "float"
-        return "boolean" if column.kind == "flag" else "str"
+        return column.dtype
     present = set(map(type, values))
     if present <= {type(None)}:
         return imported_as or "str"

@@ -301,13 +301,11 @@ def _account_for(sheet: Sheet, header: Header, sources: dict[str, list[str]], po
     for position in (position for position, name in header.names.items() if name):
         own = header.own_names(position)[0]
         uses = [HeaderUse(sheet.name, own, name, "map") for at, name in sorted(mapped) if at == position]
-        how = (
-            "filter"
-            if position in positions.values()
-            else "another date"
-            if position in header.passed_over
-            else "not used"
-        )
+        how = "not used"
+        if position in positions.values():
+            how = "filter"
+        elif position in header.passed_over:
+            how = "another date"
         sheet.remarks.headers += uses or [HeaderUse(sheet.name, own, None, how)]
 
 

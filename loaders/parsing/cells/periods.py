@@ -133,7 +133,9 @@ def period_named(given: str, periods: Sequence[str], reading: Reading) -> str | 
     spelling = _in_english(given)
     if len(re.findall(r"\d+|[a-z]{3}", spelling)) > 2 or re.fullmatch(r"\d{8}", spelling):
         return None  # a day
-    span = "Y" if len(spelling) == 4 else "Q" if "q" in spelling else "M"
+    span = "Q" if "q" in spelling else "M"
+    if len(spelling) == 4:
+        span = "Y"
     start = pd.Period(end, span).start_time.date().isoformat()
     inside = [period for period in periods if is_date(period) and start <= period <= end]
     return inside[0] if len(inside) == 1 else None

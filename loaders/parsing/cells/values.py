@@ -167,7 +167,9 @@ def parse_date(text: str, order: str = "dmy") -> str | None:
         return None
     elif not year_first and order == "dmy":
         rest.reverse()
-    full_year = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
+    full_year = int(year)
+    if len(year) != 4:
+        full_year += 2000 if full_year < 69 else 1900
     try:
         if len(rest) == 2:
             return datetime.date(full_year, *rest).isoformat()

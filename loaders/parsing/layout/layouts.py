@@ -128,7 +128,8 @@ def _name_leading_rows(cells: pd.DataFrame, top: dict[int, list[str]], position:
     id_row = called_id[0] if called_id else max(unnamed, key=lambda row: len(set(leading[row])))
     for row in leading:
         if not top[row][position] or (row in dates and not is_date(top[row][position]) and row != id_row):
-            cells.loc[row, position] = "id" if row == id_row else "date" if row in dates else f"row {row}"
+            label = "date" if row in dates else f"row {row}"
+            cells.loc[row, position] = "id" if row == id_row else label
     if not called_id:
         cells.loc[id_row, position] = "id"
     if dates:

@@ -167,7 +167,7 @@ def _labels(header: Header, body: pd.DataFrame, position: int) -> pd.Series:
         if not (words & _PERIOD and words <= _PERIOD | _BESIDE):
             continue
         part = whole_codes(body[other].str.strip())
-        numbered = "Q" if words & _QUARTER else "M" if words & _MONTH else None
+        numbered = next((letter for letter, named in (("Q", _QUARTER), ("M", _MONTH)) if words & named), None)
         spelt = {
             text: month_or_quarter(text) or (numbered and text.isdigit() and len(text) < 3 and numbered + text)
             for text in part.unique()

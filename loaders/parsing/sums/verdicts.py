@@ -267,7 +267,9 @@ class _Search:
             return {}
         for times in (2, 3):
             fit = self.figures.fit(times * self.figures.values[row], parts)
-            bound = 2 if self.naming[row] > Naming.GROUP else 0.03 if fit and fit.exact else 0.003
+            bound = 0.03 if fit and fit.exact else 0.003
+            if self.naming[row] > Naming.GROUP:
+                bound = 2  # its label says that it is a sum, so any chance will do
             if fit and fit.complete and fit.chance < bound:
                 return {row: Sum(parts, row in found and found[row].certain, times=times)}
         return {}

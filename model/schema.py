@@ -144,6 +144,7 @@ SHOCK = Table(
         Column("loss", "signed", synonyms=("losses", "shock")),
         Column("market_loss_rate", "share"),
         Column("outflow", "amount"),
+        Column("capital_share", "signed"),  # a further loss, as a share of the capital that it falls on
     ),
     refers=True,
 )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from knockon.model.arrays import Flags, Floats, Ints, add_up
-from knockon.model.errors import InputError, listing
+from knockon.model.errors import InputError, counted, listing
 from knockon.model.notes import caution
 from knockon.model.parameters import Parameters, option
 from knockon.model.schema import SHOCK
@@ -16,22 +16,31 @@ from knockon.model.system import System
 from knockon.model.wording import percent
 
 SHOCK_ALONE = "shock"
+CAPITAL_SHARE = "capital_share"
+MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
 class Stress(Parameters):
+    """What starts the contagion: the failure of some institutions, a shock, or both."""
+
     trigger: tuple[str, ...] = option(
         (), "An institution that fails first. Repeat it for a joint failure.", metavar="ID"
     )
-    shock: pd.DataFrame | None = option(None, "A table of id, loss, market_loss_rate and outflow.", table=SHOCK)
+    shock: pd.DataFrame | None = option(
+        None, "A table of id, loss, capital_share, market_loss_rate and outflow.", table=SHOCK
+    )
 
     @property
     def shocked(self) -> bool:
+        """Whether anything strikes besides the triggers."""
         return self.shock is not None
 
 
 @dataclass(frozen=True)
 class EachStress(Stress):
+    """For a model that can also let each institution be the trigger in turn."""
+
     each: bool = option(False, "Under a shock, let each institution fail in turn, as happens without one.")
 
     def __post_init__(self) -> None:
@@ -52,41 +61,97 @@ class Cases:
         return len(self.labels)
 
     def name(self, system: System, case: int) -> str:
+        """One of the cases in words."""
         return case_name(system, system.ids[self.triggers[case]], self.shocked)
 
 
 def case_name(system: System, triggers: Collection[str], shocked: bool) -> str:
     """A case as the subject of a sentence. Its label will not do, since an id may be `shock` or hold a plus sign."""
     names = system.names[list(triggers)].tolist()
+    if len(names) > 1:
+        return f"the joint failure of {' and '.join(names)}"
     if names:
-        return f"the {'joint ' if len(names) > 1 else ''}failure of {' and '.join(names)}"
+        return f"the failure of {names[0]}"
     return "the shock" if shocked else "the opening position"
 
 
 def cases_of(system: System, stress: Stress) -> Cases:
+    """One case for the named triggers together; or else a case for each institution; or else the shock alone."""
     if stress.trigger:
         ids = list(dict.fromkeys(stress.trigger))
-        return Cases(["+".join(ids)], system.positions(ids, "trigger")[np.newaxis], stress.shocked)
+        together = system.positions(ids, "trigger")[np.newaxis]
+        return Cases(["+".join(ids)], together, stress.shocked)
     if isinstance(stress, EachStress) and (stress.each or not stress.shocked):
-        return Cases(list(system.ids), np.arange(system.size)[:, np.newaxis], stress.shocked)
-    return Cases([SHOCK_ALONE], np.empty((1, 0), np.int64), stress.shocked)
+        in_turn = np.arange(system.size)[:, np.newaxis]
+        return Cases(list(system.ids), in_turn, stress.shocked)
+    nobody = np.empty((1, 0), np.int64)
+    return Cases([SHOCK_ALONE], nobody, stress.shocked)
 
 
 def shock_column(system: System, shock: pd.DataFrame | None, name: str) -> Floats:
+    """A column of the shock for each institution, with zero where it has no row or the cell is blank.
+
+    The column `loss` includes the share of capital:  loss + capital_share * max(capital, 0).
+
+    >>> banks = System(pd.DataFrame({"id": ["A", "B"], "capital": [10.0, 20.0]}))
+    >>> shock_column(banks, pd.DataFrame({"id": ["A", "B"], "loss": [1, 0], "capital_share": [0.5, 0.25]}), "loss")
+    array([6., 5.])
+    """
     if shock is None:
         return np.zeros(system.size)
+    rows = _matching_rows(system, shock)
+    positions = system.positions(rows["id"].astype("str"))
+
+    def by_institution(column: str) -> Floats:
+        if column not in rows:
+            return np.zeros(system.size)
+        return add_up(positions, rows[column].fillna(0).to_numpy(float), system.size)
+
+    if name == "loss" and CAPITAL_SHARE in rows:
+        capital = np.nan_to_num(system.column("capital")).clip(0)
+        return by_institution("loss") + by_institution(CAPITAL_SHARE) * capital
+    return by_institution(name)
+
+
+def _matching_rows(system: System, shock: pd.DataFrame) -> pd.DataFrame:
+    """An unknown id is an error, unless its row gives only a share of capital: those are made for other years."""
     file = shock.attrs.get("file", "the shock")
-    if not {"loss", "market_loss_rate", "outflow"} & set(shock):
-        raise InputError("There is no column loss, market_loss_rate or outflow", "Add one.", file=file)
+    amounts = [name for name in ("loss", "market_loss_rate", "outflow") if name in shock]
+    if not amounts and CAPITAL_SHARE not in shock:
+        raise InputError(
+            "There is no column loss, market_loss_rate or outflow", "Add one, or capital_share.", file=file
+        )
     ids = shock["id"].astype("str")
-    for wrong, cause in ((ids.duplicated(), "appears twice"), (~ids.isin(system.ids), "is not in this system")):
+    known = ids.isin(system.ids)
+    refused = ~known
+    if CAPITAL_SHARE in shock and known.any():
+        refused &= shock[amounts].fillna(0).ne(0).any(axis=1)
+    for wrong, cause in ((ids.duplicated(), "appears twice"), (refused, "is not in this system")):
         if wrong.any():
-            file = shock["_at"][wrong].iloc[0] if "_at" in shock else file
-            raise InputError(
-                f"{listing(map(repr, ids[wrong]))} {cause}", "Correct or remove it.", file=file, column="id"
-            )
-    values = shock[name].fillna(0).to_numpy(float) if name in shock else np.zeros(len(shock))
-    return add_up(system.positions(ids), values, system.size)
+            place = shock["_at"][wrong].iloc[0] if "_at" in shock else file
+            named = listing(map(repr, ids[wrong]))
+            raise InputError(f"{named} {cause}", "Correct or remove it.", file=place, column="id")
+    return shock[known]
+
+
+def share_cautions(system: System, shock: pd.DataFrame | None) -> list[str]:
+    """For a shock in shares of capital: the rows and the institutions that do not match, and shares above 1."""
+    if shock is None or CAPITAL_SHARE not in shock:
+        return []
+    ids = shock["id"].astype("str")
+    names = shock["name"].astype("str").fillna(ids) if "name" in shock else ids
+    said = []
+    strangers = names[~ids.isin(system.ids)]
+    if len(strangers):
+        rows = counted(len(strangers), "row")
+        said.append(f"No institution of this system matches {rows} of the shock: {listing(strangers, MOST_NAMED)}.")
+    spared = ~system.ids.isin(ids) & with_capital(system)
+    if spared.any():
+        said.append(f"The shock has no row, and so no loss, for {system.named(spared, MOST_NAMED)}.")
+    beyond = names[(shock[CAPITAL_SHARE].abs() > 1) & ids.isin(system.ids)]
+    if len(beyond):
+        said.append(f"The shock's capital_share is more than all capital for {listing(beyond)}. 25% is written 0.25.")
+    return [caution(text) for text in said]
 
 
 def with_capital(system: System) -> Flags:
@@ -109,6 +174,7 @@ def in_breach(system: System, below: Flags, rule: str, effect: str) -> list[str]
 
 
 def insolvent(system: System) -> list[str]:
+    """A caution that names those who start with negative capital, if any do."""
     effect = (
         "That counts as a failure in round 0 of every case. "
         "Correct the column capital, or on a snapshot leave them out with --where."
@@ -117,38 +183,55 @@ def insolvent(system: System) -> list[str]:
 
 
 def case_notes(system: System, stress: Stress, reads: Collection[str] = ("loss",)) -> list[str]:
-    """`reads` are the columns of the shock that the model uses."""
+    """What cannot take part in a run, for lack of data. `reads` are the columns of the shock that the model uses."""
+    notes = []
     blank = np.isnan(system.column("capital"))
-    notes = [f"Capital is blank for {system.who(blank)}, which cannot fail by contagion."] if blank.any() else []
+    if blank.any():
+        notes.append(f"Capital is blank for {system.who(blank)}, which cannot fail by contagion.")
     if system.exposures.empty:
         notes.append("There are no exposures, so no loss passes from borrower to lender. See `knockon estimate`.")
-    if (shock := stress.shock) is None:
-        return notes
+    if stress.shock is not None:
+        notes += _shock_notes(system, stress.shock, reads)
+    return notes
+
+
+def _shock_notes(system: System, shock: pd.DataFrame, reads: Collection[str]) -> list[str]:
+    notes = share_cautions(system, shock)
     for name in ("market_loss_rate", "outflow"):
         if name not in reads and shock_column(system, shock, name).any():
             notes.append(f"This model does not use the shock's {name}.")
     if shock.empty:
         notes.append("The shock has no rows.")
-    if "loss" not in shock:
+    if "loss" not in shock and CAPITAL_SHARE not in shock:
         notes.append("The shock has no column loss, so it writes nothing off.")
-    for name in (name for name in reads if name in shock and shock[name].isna().any()):
-        notes.append(f"The shock's {name} is blank for {listing(shock['id'][shock[name].isna()])}, and counts as zero.")
+    read = [*reads, CAPITAL_SHARE]
+    for name in read:
+        if name in shock and shock[name].isna().any():
+            blank = listing(shock["id"][shock[name].isna()])
+            notes.append(f"The shock's {name} is blank for {blank}, and counts as zero.")
+    absent = [name for name in read if name not in shock]
     for name in shock.columns.difference([*SHOCK.names, "_at"]):
-        if near := get_close_matches(name.casefold(), [known for known in reads if known not in shock], 1, 0.7):
+        # A shock may well list each bank's capital beside its loss.
+        candidates = [known for known in absent if known != CAPITAL_SHARE or name.casefold() != "capital"]
+        if near := get_close_matches(name.casefold(), candidates, 1, 0.7):
             notes.append(caution(f"The shock's column {name!r} is not used. Did you mean {near[0]!r}?"))
     return notes
 
 
 def asset_shares(system: System, notes: list[str]) -> Floats:
     """Each institution's share of the total assets of those that have capital. All NaN if none is known."""
-    has_capital, assets = ~np.isnan(system.column("capital")), system.column("total_assets")
+    has_capital = ~np.isnan(system.column("capital"))
+    assets = system.column("total_assets")
     unknown: Flags = has_capital & np.isnan(assets)
     if unknown.any():
         notes.append(f"total_assets is blank for {system.who(unknown)}, which shares of assets leave out.")
-    if (outside := np.nansum(assets[~has_capital])) > 0:
+    outside = np.nansum(assets[~has_capital])
+    if outside > 0:
         notes.append(
             "Shares of assets count only the institutions that have capital, "
             f"which hold {percent(1 - outside / np.nansum(assets))} of all total_assets."
         )
     assets = np.where(has_capital, np.nan_to_num(assets), 0)
-    return assets / assets.sum() if assets.sum() > 0 else np.full(system.size, np.nan)
+    if assets.sum() > 0:
+        return assets / assets.sum()
+    return np.full(system.size, np.nan)

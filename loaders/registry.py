@@ -5,12 +5,14 @@ from knockon.loaders.importers.corep import importer as corep
 from knockon.loaders.importers.declaration import Importer
 from knockon.loaders.importers.eba import importer as eba
 from knockon.loaders.importers.matrix import importer as matrix
+from knockon.loaders.importers.pillar3 import importer as pillar3
 from knockon.model.errors import InputError, suggestion
 from knockon.model.plugins import Registry
 
 _BUILT_IN = {
     "tables": tables.IMPORTER,
     "eba": eba.IMPORTER,
+    "pillar3": pillar3.IMPORTER,
     "corep": corep.IMPORTER,
     "fry15": fry15.IMPORTER,
     "matrix": matrix.IMPORTER,

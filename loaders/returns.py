@@ -1,12 +1,23 @@
 """What an importer has read, before it is joined with other sources and becomes a `System`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import pandas as pd
 
 from knockon.loaders.parsing.remarks import Remarks
 from knockon.loaders.parsing.sheets.grid import Sheet
 from knockon.model.errors import Problems
+
+
+class Supplement(Protocol):
+    """A source that yields to all others: what is taken from it depends on their banks, date and unit."""
+
+    ids: list[str]
+
+    def fill_in(self, joined: "Returns", aliases: Mapping[str, str]) -> None:
+        """Add its figures to the other sources, once their institutions are one table."""
 
 
 @dataclass
@@ -23,6 +34,7 @@ class Returns:
     problems: Problems = field(default_factory=Problems)  # faults in cells, raised with those across tables
     remarks: Remarks = field(default_factory=Remarks)
     settled: bool = False  # its ids are known to be institutions, so none is taken for a sum or a remainder
+    supplement: Supplement | None = field(default=None, kw_only=True)
 
     def record(self, sheet: Sheet, table: str, read: int, used: int | None = None) -> None:
         """Count a sheet's rows, and take over what its reader has to say."""

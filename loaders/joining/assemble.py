@@ -44,7 +44,10 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
     joined = Returns()
     problems = joined.problems
     selection = selection_of(reading)
-    doubts = list(settle_date(sources, reading))
+    supplements = [source.supplement for source in sources if source.supplement is not None]
+    # A supplement that stands alone has no date yet, and --period is its own affair.
+    dated = [source for source in sources if source.tables or source.supplement is None]
+    doubts = list(settle_date(dated, reading if dated[0] is sources[0] else Reading())) if dated else []
     for source in sources:
         joined.remarks.absorb(source.remarks)
         problems.found += source.problems.found
@@ -58,6 +61,9 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
     sources = [_aliased(source, joining.aliases) for source in sources]
     joined.remarks.doubts[:0] = [*poor, *poor_joins(sources), *doubts]
     joined.tables["institutions"] = _merge_institutions(sources, joined)
+    joined.facts |= {name: value for name in ("date", "currency", "unit") if (value := getattr(joining, name))}
+    for supplement in supplements:
+        supplement.fill_in(joined, _lookup(joining.aliases))
     for table in (schema.EXPOSURES, *schema.SIDE_TABLES):
         for source in sources:
             if table.name in source.tables:
@@ -79,7 +85,6 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
         problems.found[:0] = [Problem(doubt.detail) for doubt in joined.remarks.doubts if doubt.check == JOIN_CHECK]
     problems.raise_any()
     joined.assumptions += [note for note in joined.remarks.assumptions if note not in joined.assumptions]
-    joined.facts |= {name: value for name in ("date", "currency", "unit") if (value := getattr(joining, name))}
     if "date" in joined.facts:
         joined.facts["date"] = one_date(joined.facts["date"], reading, "The date")
     tables = {name: _with_source(frame) for name, frame in joined.tables.items()}
@@ -130,13 +135,19 @@ def _with_source(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.assign(source=source).drop(columns=AT)
 
 
-def _aliased(source: Returns, aliases: pd.DataFrame | None) -> Returns:
+def _lookup(aliases: pd.DataFrame | None) -> dict[str, str]:
     if aliases is None:
-        return source
+        return {}
     aliases = aliases.drop_duplicates(["alias", "id"])
     if (clash := aliases["alias"].duplicated()).any():
         raise InputError(f"The alias {listing(aliases['alias'][clash])} has two ids", "Keep one.", file="the aliases")
-    lookup = dict(zip(aliases["alias"], aliases["id"], strict=True))
+    return dict(zip(aliases["alias"], aliases["id"], strict=True))
+
+
+def _aliased(source: Returns, aliases: pd.DataFrame | None) -> Returns:
+    if aliases is None:
+        return source
+    lookup = _lookup(aliases)
 
     def renamed(frame: pd.DataFrame, columns: Sequence[str]) -> pd.DataFrame:
         ids = {name: frame[name].astype("str") for name in columns}

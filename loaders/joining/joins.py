@@ -32,6 +32,7 @@ def _name(source: Returns) -> str:
 
 def poor_joins(sources: Sequence[Returns]) -> Iterator[Doubt]:
     """Each further source that shares under half of the ids that it could share with the others."""
+    sources = [source for source in sources if source.tables or source.supplement is None]
     ids = [ids_in(source) for source in sources] if len(sources) > 1 else []
     for number, own in list(enumerate(ids))[1:]:
         others = pd.Index([], dtype="str").append([*ids[:number], *ids[number + 1 :]]).unique()
@@ -79,6 +80,8 @@ def split_ids(ids: pd.Index, others: pd.Index) -> Iterator[Doubt]:
 def poor_aliases(sources: Sequence[Returns], aliases: pd.DataFrame) -> Iterator[Doubt]:
     """A doubt if few of the aliases occur. A long list that covers all that needs renaming is fine."""
     present = pd.Index([], dtype="str").append([ids_in(source) for source in sources]).unique()
+    waiting = [key for source in sources if source.supplement is not None for key in source.supplement.ids]
+    present = present.append(pd.Index(waiting, dtype="str")).unique()
     old, new = (pd.Index(aliases[name].astype("str")).unique() for name in ("alias", "id"))
     used = len(old.intersection(present))
     if used and 2 * used >= min(len(old), len(present.difference(new))):

@@ -1,0 +1,1 @@
+"""Banks' disclosures on the EBA's Pillar 3 data hub."""

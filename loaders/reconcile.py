@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from knockon.loaders.coverage import coverage, coverage_notes, interbank_total, share_explained
 from knockon.loaders.joining.joins import JOIN_CHECK
 from knockon.loaders.parsing.cells.values import looks_like_lei, valid_lei
 from knockon.loaders.parsing.remarks import HeaderUse, LeftOut, warnings_of
@@ -52,7 +53,12 @@ def reconcile(system: System, returns: Returns, previous: System | None = None) 
         "left_out": pd.DataFrame(returns.remarks.left_out, columns=LeftOut._fields),
         **returns.extras,
     }
-    notes = (*warnings_of(doubts), *system.caveats(), *dict.fromkeys(returns.notes), *warnings)
+    covered = []
+    if len(books := coverage(system)):
+        tables["coverage"] = books
+        summary["assets_explained"] = share_explained(books)
+        covered = coverage_notes(books)
+    notes = (*warnings_of(doubts), *system.caveats(), *dict.fromkeys(returns.notes), *covered, *warnings)
     findings = tuple(doubt.detail.partition(". It has ")[0] + "." for doubt in doubts if doubt.check == JOIN_CHECK)
     return Result("import", summary=summary, tables=tables, notes=notes, findings=findings)
 
@@ -101,7 +107,7 @@ def _against_totals(system: System) -> Iterator[Finding]:
     if system.exposures.empty:
         return
     for name, listed in (("interbank_assets", system.network.claims), ("interbank_liabilities", system.network.owed)):
-        total = system.column(name)
+        total = np.where(np.isnan(system.column(name)), np.nan, interbank_total(system, name))
         detail = f"its exposures add up to {{}}, and its {name} are {{}}"
         yield from _each(system, "exposures above the total", listed > total * (1 + GAP), detail, listed, total)
         yield from _each(system, BELOW_TOTAL, listed < total * (1 - GAP), detail, listed, total)
@@ -139,7 +145,7 @@ def _balance_sheets(system: System) -> Iterator[Finding]:
 
     capital, total = system.column("capital"), system.column("total_assets")
     assets = filled("liquid_assets", "riskless_claims") + np.fmax(system.network.claims, filled("interbank_assets"))
-    funding = filled("capital", "deposits", "wholesale_funding")
+    funding = filled("capital", "deposits", "wholesale_funding", "secured_funding")
     funding += np.fmax(system.network.owed, filled("interbank_liabilities"))
     for side, parts in (("assets", assets), ("capital and debts", funding)):
         detail = f"its listed {side} are {{}}, above total assets of {{}}"

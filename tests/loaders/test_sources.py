@@ -4,7 +4,7 @@ import tomllib
 
 import pandas as pd
 import pytest
-from support import by_id, memory, shared, write
+from support import by_id, memory, said, shared, write
 
 from knockon import InputError
 
@@ -24,7 +24,10 @@ def eba():
         ("risk_weighted_assets", 119, 9_888_638, 788_849.6),
         ("total_assets", 107, 28_281_144, 2_573_933.9),
         ("interbank_assets", 107, 1_110_888, 17_932.3),
+        ("interbank_assets_loans", 107, 1_110_888, 17_932.3),
+        ("interbank_assets_securities", 107, 636_760, 26_697.3),
         ("liquid_assets", 107, 2_697_243, 205_752.2),
+        ("cash", 107, 2_697_243, 205_752.2),
     ],
 )
 def test_eba_check_figures(eba, column, banks, total, bnp):
@@ -33,13 +36,97 @@ def test_eba_check_figures(eba, column, banks, total, bnp):
 
 
 def test_eba_loan_books_names_and_odd_ids(eba):
-    books = eba.system.loan_books
+    books = eba.system.loan_books[eba.system.loan_books["sector"].str.match("[A-S] ")]
     assert (round(books["amount"].sum()), books["sector"].nunique(), eba.system.names[BNP]) == (
         6_311_761,
         19,
         "BNP Paribas",
     )
     assert set(eba.tables["checks"]["id"]) == {"AT0000000000043000VB", "FR9695005MSX1OYEMGDF", "FR969500TJ5KRTCJQWXH"}
+
+
+@pytest.mark.parametrize(
+    ("start", "total", "bnp"),
+    [
+        ("Households", 7_030_908, 338_780.1),
+        ("Households: mortgages", 4_485_018, 135_231.8),
+        ("Other financial firms", 1_455_139, 117_992.7),
+        ("Governments", 902_211, 36_723.7),
+        ("Central banks", 198_483, 22_307.1),
+        ("government bonds", 2_115_267, 163_820.5),
+        ("central bank bonds", 84_313, 5_886.9),
+        ("financial bonds", 292_711, 33_545.8),
+        ("corporate bonds", 153_268, 7_628.0),
+    ],
+)
+def test_eba_books_match_the_check_figures(eba, start, total, bnp):
+    books = pd.concat([eba.system.loan_books, eba.system.holdings.rename(columns={"asset_class": "sector"})])
+    rows = books[books["sector"].str.startswith(start)]
+    assert round(rows["amount"].sum()) == total
+    assert round(rows["amount"][rows["institution"] == BNP].sum(), 1) == bnp
+
+
+def test_eba_books_explain_most_assets_and_count_nothing_twice(eba):
+    coverage = eba.tables["coverage"].set_index("id")
+    assert len(coverage) == 107 and eba.summary["assets_explained"] == pytest.approx(0.8129, abs=1e-4)
+    assert round(coverage["loans"][BNP] + 17_932.3) == 963_618
+    assert "more than total assets for BNG Bank N.V. (103.7%), Crelan" in said(eba)
+
+
+def test_eba_countries_of_bonds_are_marked_as_estimated(eba):
+    bonds = eba.system.holdings.set_index(["institution", "asset_class"])
+    french = bonds.loc[BNP, "government bonds FR"]
+    # BNP's exposure to France's government, and to all, under internal ratings and under the standardised approach.
+    assert french["amount"] == pytest.approx(163_820.5 * (116_432.99 + 6_265.25) / (445_148.47 + 35_034.49))
+    assert french["source"].startswith("estimated: tr_cre.csv.gz, row 603944")
+    assert "estimated" in {note.kind for note in eba.system.notes}
+
+
+def test_eba_gives_two_layers(eba):
+    exposures = memory.estimate(eba.system, by_layer=True, liabilities_from="total_assets").system.exposures
+    assert exposures.groupby("layer")["amount"].sum().round().to_dict() == {"loans": 1_110_888, "securities": 636_760}
+
+
+def test_the_funding_preset_has_a_rate_for_every_book(eba):
+    banks = memory.estimate(eba.system, liabilities_from="total_assets").system
+    options = {"having": "total_assets", "minimum_from_rwa": True, "liquid_haircut": 0.1}
+    result = memory.run("funding", banks, scenario="jo-2012", **options)
+    loans, bonds = eba.system.loan_books["amount"].sum(), eba.system.holdings["amount"].sum()
+    assert result.summary["worst_loss"] >= 0.03 * loans + 0.035 * bonds * 0.99 and "has no effect" not in said(result)
+
+
+@pytest.fixture(scope="module")
+def joined(eba):
+    return memory.import_returns("pillar3", shared("data/pillar3-2025"), others=[eba.system])
+
+
+def test_pillar3_fills_in_the_eba_and_changes_nothing_of_it(eba, joined):
+    before, after = eba.system.institutions.drop(columns="source"), joined.system.institutions
+    pd.testing.assert_frame_equal(after[before.columns], before)
+    assert (joined.system.date, joined.system.unit) == ("2025-06-30", "millions")
+    deka = after.set_index("id").loc["0W2PZJM8XOY22M4GG883"]
+    assert deka[["hqla", "net_outflows", "deposits", "wholesale_funding", "minimum_capital"]].tolist() == pytest.approx(
+        [27_607.337308, 16_064.153276, 1_401.724535, 26_503.554483, 0.095 * 28_965.357494]
+    )
+    valletta = after[after["name"] == "Bank of Valletta Plc"].iloc[0]
+    assert valletta["deposits"] == pytest.approx(9802, abs=1) and "assumed to be in millions" in valletta["source"]
+    assert joined.tables["differences"]["name"][0] == "Banca Monte dei Paschi di Siena S.p.A."
+
+
+def test_every_joined_figure_has_a_source(joined):
+    banks = joined.system.institutions
+    for column in banks.select_dtypes("number"):
+        sources = banks["source"][banks[column].notna()]
+        assert sources.str.contains(rf"(?:^|; ){column}: (?:as \w+|[^;]*rows? \d)").all(), column
+    for book in (joined.system.loan_books, joined.system.holdings):
+        assert book["source"].str.contains(r"tr_cre.csv.gz, row \d").all()
+
+
+def test_the_joined_balance_sheets_add_up_with_both_layers(joined):
+    banks = memory.estimate(joined.system, by_layer=True, liabilities_from="total_assets").system
+    debts = banks.institutions[["capital", "deposits", "wholesale_funding", "secured_funding"]].sum(axis=1)
+    assert not (debts + banks.network.owed > banks.column("total_assets") * (1 + 1e-9)).any()
+    assert (banks.institutions["deposits"].notna() & banks.institutions["total_assets"].notna()).sum() == 86
 
 
 def test_eba_contagion_matches_the_check(eba):
@@ -54,6 +141,13 @@ def test_the_stress_test_becomes_a_shock(tmp_path):
     result = memory.import_returns("eba", shared("data/eba-2021"), out=tmp_path)
     capital = result.system.column("capital").sum()
     assert (round(capital), round(capital - pd.read_csv(tmp_path / "shock.csv")["loss"].sum())) == (1_223_652, 945_851)
+
+
+def test_the_2015_exercise_with_its_dictionary_and_list_of_banks():
+    result = memory.import_returns("eba", shared("data/eba-2015"), period="2015-06")
+    rows = pd.read_csv(shared("data/eba-2015/tr_oth.csv")).query("Period == 201506 and Item == 150130")
+    assert result.system.column("capital").sum() == pytest.approx(rows["AMOUNT"].sum())
+    assert result.system.text("name").count() == 105
 
 
 def test_other_years_item_codes_follow_the_ebas_dictionary(tmp_path):

@@ -208,6 +208,15 @@ def test_the_other_source_must_state_its_unit(tmp_path):
     assert figures_of(result)[2] == 0.3
 
 
+def test_a_table_of_facts_as_a_spreadsheet_saves_it(tmp_path):
+    facts = "lei;scope;period;template;row;column;value\nA;con;31.12.2025;61;20;10;100.000.000,5\n"
+    facts += "A;CON;31.12.2025;61;40;10;see text\nB;CON;31.12.2025;61;20;10;7,5\n"
+    write(tmp_path, facts=facts, reports="lei,scope,period,currency\nA,CON,2025-12-31,EUR\n")
+    result = read(tmp_path / "facts.csv", to_unit="units")
+    assert figures_of(result, columns=["capital", "risk_weighted_assets"]) == [100_000_000.5, -1]
+    assert checks(result) == {("faulty cell", "A"), ("report not listed", "B"), ("other currency", "B")}
+
+
 # Real reports
 
 

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from knockon.loaders.importers.pillar3.cells import CELLS, SIGNED, TIER_1, Cell
+from knockon.loaders.parsing.cells.values import parse_numbers
 from knockon.loaders.parsing.remarks import Doubt, LeftOut
 from knockon.loaders.parsing.sheets.files import TABLE_SUFFIXES, File, Reading, file_at, files_in
-from knockon.loaders.parsing.sheets.opening import header_key, read_sheets
+from knockon.loaders.parsing.sheets.opening import Sheet, header_key, read_sheets
 from knockon.loaders.parsing.tables import AT, find_header, header_keys, pick_sheet, read_table
 from knockon.loaders.parsing.xbrl_csv import Package, packages_in
 from knockon.loaders.returns import Returns
@@ -188,11 +189,25 @@ def _from_table(file: File, beside: list[File], reading: Reading, returns: Retur
     kept = replace(sheet, cells=sheet.cells[wanted | (sheet.cells.index == header)])
     facts = read_table(kept, _FACTS, reading).astype("str").fillna("")
     returns.record(kept, TABLE, len(sheet.cells) - header, len(facts))
+    position = next(position for position, name in names.items() if header_key(name) == "value")
+    numbers = _plain_numbers(kept, header, position, reading)
     for row in facts.to_dict("records"):
-        key = row["lei"], row["scope"], row["period"]
-        report = reports.setdefault(key, Report(*key, row[AT]))
-        report.add(by_address[_address(row["template"], row["row"], row["column"])], row["value"], row[AT])
+        key = row["lei"], row["scope"].upper(), row["period"]
+        if key not in reports:
+            reports[key] = Report(*key, row[AT])
+            detail = f"{lists[0].name} has no row for {' '.join(key)}, so the currency of its facts is not known."
+            returns.remarks.doubts.append(Doubt("report not listed", row["lei"], detail, row[AT]))
+        cell = by_address[_address(row["template"], row["row"], row["column"])]
+        reports[key].add(cell, numbers.get(row[AT], row["value"]), row[AT])
     return list(reports.values())
+
+
+def _plain_numbers(sheet: Sheet, header: int, position: int, reading: Reading) -> dict[str, str]:
+    """A column's numbers by their place, whatever the file's decimal mark. Other text is a fault of one report only."""
+    text = sheet.cells[position].drop(header)
+    values = parse_numbers(sheet, {position: text}, {position: "value"}, reading)[position]
+    pairs = zip(sheet.places(text.index), values, strict=True)
+    return {at: repr(value) for at, value in pairs if math.isfinite(value)}
 
 
 def _listed_reports(file: File, reading: Reading, returns: Returns) -> dict[tuple[str, str, str], Report]:
@@ -202,7 +217,7 @@ def _listed_reports(file: File, reading: Reading, returns: Returns) -> dict[tupl
     texts = listed.drop(columns="eur_per_unit").astype("str").fillna("")
     reports: dict[tuple[str, str, str], Report] = {}
     for row, rate in zip(texts.to_dict("records"), listed["eur_per_unit"], strict=True):
-        key = row["lei"], row["scope"], row["period"]
+        key = row["lei"], row["scope"].upper(), row["period"]
         if key in reports:
             raise InputError(f"{row['lei']} is listed twice for {row['period']}", "Keep one row.", file=row[AT])
         report = reports[key] = Report(*key, row[AT], row["currency"].upper() or None)

@@ -58,8 +58,8 @@ def by_bank(reports: list[Report], aliases: Mapping[str, str], joined: Returns) 
             joined.remarks.doubts.append(Doubt("subsidiary?", bank, detail, report.at))
             joined.remarks.left_out.append(LeftOut(report.at, bank, "its group's report was used"))
         elif twin := next((other for other in banks.get(bank, ()) if other.date == report.date), None):
-            cause = f"{bank} has a second report for {report.date[:7]}, beside {twin.at}"
-            raise InputError(cause, "Remove one, or the alias that joins them.", file=report.at)
+            detail = f"{bank} has a second report for {report.date[:7]}, which was left out. {twin.at} was used."
+            joined.remarks.doubts.append(Doubt("two reports", bank, detail, report.at))
         else:
             banks.setdefault(bank, []).append(report)
     return banks

@@ -22,7 +22,7 @@ def interbank_total(system: System, name: str) -> Floats:
 def coverage(system: System) -> pd.DataFrame:
     """A row for each institution with total assets, the least explained first. Empty for a system with no books."""
     holdings = system.total_by_institution(system.holdings)
-    cash = system.column("cash")
+    cash = system.column("cash") if system.usable("cash") else np.full(system.size, np.nan)
     other_liquid = np.nan_to_num(system.column("liquid_assets") - holdings).clip(0)
     table = pd.DataFrame(
         {

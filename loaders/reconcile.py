@@ -10,7 +10,7 @@ from knockon.loaders.joining.joins import JOIN_CHECK
 from knockon.loaders.parsing.cells.values import looks_like_lei, valid_lei
 from knockon.loaders.parsing.remarks import HeaderUse, LeftOut, warnings_of
 from knockon.loaders.returns import Returns
-from knockon.model import schema
+from knockon.model import lenient, schema
 from knockon.model.arrays import Flags, Floats, divide
 from knockon.model.errors import counted, listing
 from knockon.model.notes import Note
@@ -92,7 +92,7 @@ def totals(system: System) -> pd.DataFrame:
     for table in schema.SYSTEM_TABLES:
         frame = system.tables[table.name]
         for name in frame if len(frame) else ():
-            if (column := table.column(name)) and column.money:
+            if (column := lenient.declared(table, name, frame[name])) and column.money:
                 rows.append((table.name, name, frame[name].count(), frame[name].isna().sum(), frame[name].sum()))
     return pd.DataFrame(rows, columns=["table", "column", "filled", "blank", "total"])
 
@@ -145,7 +145,10 @@ def _balance_sheets(system: System) -> Iterator[Finding]:
 
     capital, total = system.column("capital"), system.column("total_assets")
     assets = filled("liquid_assets", "riskless_claims") + np.fmax(system.network.claims, filled("interbank_assets"))
-    funding = filled("capital", "deposits", "wholesale_funding", "secured_funding")
+    # Tier 1 may leave out unrealised losses, and then exceeds the equity that balances the books.
+    equity = np.fmin(capital, system.column("book_equity")) if system.usable("book_equity") else capital
+    debts = ["deposits", "wholesale_funding", *filter(system.usable, ["secured_funding"])]
+    funding = np.nan_to_num(equity) + filled(*debts)
     funding += np.fmax(system.network.owed, filled("interbank_liabilities"))
     for side, parts in (("assets", assets), ("capital and debts", funding)):
         detail = f"its listed {side} are {{}}, above total assets of {{}}"

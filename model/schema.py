@@ -5,6 +5,7 @@ from typing import Literal
 
 KINDS = ("bank", "non-bank", "aggregate")
 BASES = ("reported", "illustrative", "calibrated")
+UNITS = {"units": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 FACTS = ("date", "currency", "unit", "basis")
 # Attributes of our GraphML files, which hold what it takes to read the system back: on the graph, and on an edge.
 GRAPH_MANIFEST = "knockon"

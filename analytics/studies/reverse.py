@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.contagion.cases import EachStress, Stress, shock_column, with_capital
+from knockon.analytics.contagion.cases import EachStress, Stress, share_cautions, shock_column, with_capital
 from knockon.analytics.declaration import Model, Reversal
 from knockon.analytics.registry import MODELS, find_model
 from knockon.analytics.studies.remedies.problem import NEGLIGIBLE, least
@@ -96,6 +96,7 @@ def reverse(name: str, system: System, parameters: Parameters, target: ReversePa
         tables=found.tables | dict(result.tables),
         findings=(*found.findings, *own_findings),
         charts=(*found.charts, *result.charts),
+        notes=(*share_cautions(search.system, parameters.shock), *result.notes),
     )
 
 

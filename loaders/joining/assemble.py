@@ -17,7 +17,7 @@ from knockon.loaders.parsing.selection import Selection, selection_of
 from knockon.loaders.parsing.sheets.files import Reading
 from knockon.loaders.parsing.tables import AT, flag_rows
 from knockon.loaders.returns import Returns
-from knockon.model import schema
+from knockon.model import lenient, schema
 from knockon.model.errors import InputError, Problem, counted, listing, suggestion
 from knockon.model.parameters import Parameters, option
 from knockon.model.system import System
@@ -181,7 +181,7 @@ def _merge_institutions(sources: Sequence[Returns], joined: Returns) -> pd.DataF
 def _fill_in(first: pd.DataFrame, second: pd.DataFrame, joined: Returns) -> pd.DataFrame:
     both = first.index.intersection(second.index)
     for name in first.columns.intersection(second.columns):
-        column = schema.INSTITUTIONS.column(name)
+        column = lenient.declared(schema.INSTITUTIONS, name, pd.concat([first[name], second[name]]))
         if column is not None and column.numeric:
             ours, theirs = first[name][both], second[name][both]
             differs = both[ours.notna() & theirs.notna() & ~np.isclose(ours, theirs, rtol=1e-9, atol=0)]
@@ -212,8 +212,18 @@ def _near(text: str, institutions: pd.DataFrame, cutoff: float = 0.75) -> str | 
     return labels[found[0]] if found else None
 
 
+def _with_descriptions(institutions: pd.DataFrame, described: list[pd.DataFrame]) -> pd.DataFrame:
+    """What reporters say of a counterparty fills the blanks of a table that lists it. Groups are the table's own."""
+    if not described:
+        return institutions
+    said = pd.concat(described).drop(columns=["group", AT], errors="ignore").groupby("id").first()
+    listed = institutions.set_index("id")
+    return listed.combine_first(said.reindex(listed.index)).reset_index()
+
+
 def _resolve_unknown(joined: Returns, described: list[pd.DataFrame], policy: str) -> None:
-    institutions = joined.tables["institutions"]
+    institutions = _with_descriptions(joined.tables["institutions"], described)
+    joined.tables["institutions"] = institutions
     known, strangers = pd.Index(institutions["id"]), []
     home = listing(sorted({str(file["file"]) for file in joined.files if file["table"] == "institutions"}), 2)
 

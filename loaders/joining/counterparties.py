@@ -13,7 +13,7 @@ from knockon.loaders.parsing.selection import Selection
 from knockon.loaders.parsing.sums.findings import SUM_CHECK, Findings
 from knockon.loaders.parsing.sums.ledgers import label_sums
 from knockon.loaders.returns import Returns
-from knockon.model import schema
+from knockon.model import lenient, schema
 from knockon.model.errors import counted, listing
 
 REMAINDER_CHECK = "a remainder?"
@@ -114,7 +114,9 @@ def leave_out(joined: Returns, ids: Collection[str], why: str) -> set[str]:
         rows = frame[gone]
         named = rows[keys].astype("str").where(hits[gone]).bfill(axis=1).iloc[:, 0]
         found |= {key for name in keys for key in rows[name][hits[name][gone]]}
-        money = [name for name in rows if (column := _TABLES[table].column(name)) and column.money]
+        money = [
+            name for name in rows if (column := lenient.declared(_TABLES[table], name, rows[name])) and column.money
+        ]
         figures = listing(f"{name} {exact_figure(rows[name].sum())}" for name in money if rows[name].notna().any())
         amounts.append(f"{counted(len(rows), 'row')} of {table}" + (f" with {figures}" if figures else ""))
         joined.remarks.left_out += [LeftOut(at, label, why) for at, label in zip(rows[AT], named, strict=True)]

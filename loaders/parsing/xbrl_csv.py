@@ -82,11 +82,16 @@ def _unzipped(files: list[File], container: str) -> Iterator[Package | InputErro
             yield error
 
 
-def _package(name: str, folder: str, files: dict[str, File]) -> Package:
+def entry_point_of(name: str, files: dict[str, File]) -> str:
+    """The address that names a package's taxonomy and module."""
     try:
-        entry_point = str(json.loads(files[_REPORT].read().decode("utf-8-sig"))["documentInfo"]["extends"][0])
+        return str(json.loads(files[_REPORT].read().decode("utf-8-sig"))["documentInfo"]["extends"][0])
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(f"Its {_REPORT} names no taxonomy", ASK_AGAIN, file=name) from error
+
+
+def _package(name: str, folder: str, files: dict[str, File]) -> Package:
+    entry_point = entry_point_of(name, files)
     framework, _, module = entry_point.rpartition("/fws/")[2].removesuffix(".json").rpartition("/mod/")
     stated = {row["name"]: row["value"] for _, row in _records(name, files, "parameters.csv", ("name", "value"))}
     if missing := [key for key in ("entityID", "refPeriod") if not stated.get(key)]:

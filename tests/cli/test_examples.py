@@ -65,6 +65,8 @@ def test_the_example_runs(path, own, knockon, tmp_path, monkeypatch):
     write_files(tmp_path)
     if "eba" in example:
         shutil.copytree(shared("data/eba-2025"), tmp_path / "eba-2025")
+    if "pillar3" in example:
+        shutil.copytree(shared("data/pillar3-2025"), tmp_path / "pillar3-2025")
     own.close()
     if path == "knockon db restore" or not path.startswith(("knockon db", "knockon completion")):
         stored = set(own.snapshots()["name"])

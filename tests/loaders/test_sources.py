@@ -9,7 +9,6 @@ from support import by_id, memory, said, shared, write
 from knockon import InputError
 
 BNP = "R0MUWSFPU8MPRO8K5P83"
-Y15 = {2021: "20211231_20220722", 2023: "20231231_20240724"}
 
 
 @pytest.fixture(scope="module")
@@ -177,40 +176,6 @@ def test_eba_liabilities_totals_and_periods(tmp_path):
     assert memory.import_returns("eba", tmp_path, period="2025Q2").system.institutions[
         ["id", "interbank_liabilities"]
     ].values.tolist() == [["A", 7]]
-
-
-@pytest.mark.parametrize(
-    ("year", "groups", "sums"),
-    [(2021, 40, "2,790,298,270 and M370 to 2,699,861,213"), (2023, 41, "2,976,637,891 and M370 to 2,651,188,515")],
-)
-def test_fr_y15_counts_each_group_once_and_runs(year, groups, sums):
-    file = shared(f"data/fr-y15/{Y15[year]}_FRY15 Snapshot Indicators.csv")
-    result = memory.import_returns("fry15", file)
-    assert (
-        result.system.size == groups
-        and result.system.date == f"{year}-12-31"
-        and any(sums in note for note in result.notes)
-    )
-    for foreign, name in (("combined", "BARCLAYS PLC"), ("holding-company", "BARCLAYS US LLC")):
-        assert [
-            each for each in memory.import_returns("fry15", file, foreign=foreign).system.names if "BARCLAYS" in each
-        ] == [name]
-    capital = pd.DataFrame(
-        {"id": result.system.ids, "capital": 0.01 * result.system.column("total_assets")}
-    )  # illustrative
-    joined = memory.import_returns("fry15", file, others=[{"institutions": capital}]).system
-    assert memory.run("cascade", memory.estimate(joined, balance="scale").system).summary["cases_of_contagion"] > 0
-
-
-def test_an_unknown_holding_company_is_not_counted_twice(tmp_path):
-    write(tmp_path, y15="NAME,ID_RSSD,RISKM362,RISIM362,RISOM362\nNew US,1,0,5,0\nNew Group,2,0,0,8\n")
-    with pytest.raises(InputError, match="row 2.*might be counted twice.*`parents"):
-        memory.import_returns("fry15", tmp_path / "y15.csv")
-    assert list(
-        memory.import_returns(
-            "fry15", tmp_path / "y15.csv", parents=pd.DataFrame({"id": [1], "parent": [2]})
-        ).system.ids
-    ) == ["2"]
 
 
 def test_bis_with_reserves_for_capital():

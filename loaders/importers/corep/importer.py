@@ -18,11 +18,10 @@ from knockon.loaders.returns import Returns
 from knockon.model.errors import InputError, counted, listing
 from knockon.model.notes import caution
 from knockon.model.parameters import Parameters, option
+from knockon.model.schema import UNITS
 from knockon.model.wording import figure, percent
 
-__all__ = ["IMPORTER", "INSTRUMENTS", "MEASURES", "UNITS", "CorepOptions", "read_corep"]
-
-UNITS = {"units": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
+__all__ = ["IMPORTER", "INSTRUMENTS", "MEASURES", "CorepOptions", "read_corep"]
 
 
 @dataclass(frozen=True)

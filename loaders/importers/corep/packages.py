@@ -1,7 +1,5 @@
 """A large-exposure return from an xBRL-CSV report package."""
 
-import json
-
 import pandas as pd
 
 from knockon.loaders.importers.corep.facts import add_template, reporter_and_scope, taxonomy_at, time_stamp
@@ -11,13 +9,13 @@ from knockon.loaders.parsing.cells.values import one_date
 from knockon.loaders.parsing.sheets.files import File, Reading
 from knockon.loaders.parsing.sheets.opening import Sheet, read_sheets
 from knockon.loaders.parsing.tables import header_keys, read_table
+from knockon.loaders.parsing.xbrl_csv import ASK_AGAIN, entry_point_of
 from knockon.loaders.returns import Returns
 from knockon.model.errors import InputError, listing
 from knockon.model.schema import Column, Table
 
 _PARAMETERS = Table("parameters", (Column("name", "id", True), Column("value", "text")))
 _INDICATORS = Table("indicators", (Column("templateID", "id", True), Column("reported", "flag")))
-_ASK_AGAIN = "Ask for the package again."
 
 Files = dict[str, File]  # those beside report.json, by their names in lower case
 
@@ -27,7 +25,7 @@ def read_package(root: str, files: Files, reading: Reading, returns: Returns) ->
     name = root.split("/reports/")[0]
     if ".zip/" in root:
         name = name.rsplit("/", 1)[0]
-    entry_point = _entry_point(name, files)
+    entry_point = entry_point_of(name, files)
     taxonomy = taxonomy_at(entry_point, name)
     parameters = _parameters(name, files)
     reporter, scope = reporter_and_scope(parameters["entityID"], entry_point)
@@ -48,20 +46,12 @@ def read_package(root: str, files: Files, reading: Reading, returns: Returns) ->
     return filing
 
 
-def _entry_point(name: str, files: Files) -> str:
-    try:
-        report = json.loads(files["report.json"].read().decode("utf-8-sig"))
-        return str(report["documentInfo"]["extends"][0])
-    except (ValueError, LookupError, TypeError) as error:
-        raise InputError("Its report.json names no taxonomy", _ASK_AGAIN, file=name) from error
-
-
 def _parameters(name: str, files: Files) -> pd.Series:
     table = _table(name, files, "parameters.csv", _PARAMETERS).astype("str")
     parameters = table.set_index("name")["value"].dropna()
     missing = [key for key in ("entityID", "refPeriod", "baseCurrency") if key not in parameters]
     if missing:
-        raise InputError(f"Its parameters lack {listing(missing)}", _ASK_AGAIN, file=name)
+        raise InputError(f"Its parameters lack {listing(missing)}", ASK_AGAIN, file=name)
     return parameters
 
 
@@ -83,13 +73,13 @@ def _facts(name: str, files: Files, template: int, taxonomy: Taxonomy) -> pd.Dat
     layout = Table(file, (*ids, Column("factValue", "text")))
     facts = _table(name, files, file, layout).astype("str").rename(columns=keys)
     if "factValue" not in facts:
-        raise InputError("There is no column factValue", _ASK_AGAIN, file=f"{name}/{file}")
+        raise InputError("There is no column factValue", ASK_AGAIN, file=f"{name}/{file}")
     columns = {f"dp{point.id}": point.column for point in taxonomy.datapoints[template]}
     return facts.assign(column=facts["datapoint"].map(columns))
 
 
 def _table(name: str, files: Files, file: str, layout: Table) -> pd.DataFrame:
     if file not in files:
-        raise InputError(f"It has no {file}", _ASK_AGAIN, file=name)
+        raise InputError(f"It has no {file}", ASK_AGAIN, file=name)
     (sheet,) = read_sheets(files[file], Reading(), header_keys(layout))
     return read_table(Sheet(f"{name}/{file}", sheet.title, sheet.cells, None, ","), layout, Reading())

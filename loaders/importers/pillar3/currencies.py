@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 
-from knockon.loaders.importers.pillar3.options import UNITS, Pillar3Options
+from knockon.loaders.importers.pillar3.options import Pillar3Options
 from knockon.loaders.importers.pillar3.reports import Fact, Report
 from knockon.loaders.parsing.places import AT, flag_rows
 from knockon.loaders.returns import Returns
 from knockon.model.errors import InputError, listing
+from knockon.model.schema import UNITS
 
 EURO = "EUR"
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from knockon.model.parameters import Parameters, option
-from knockon.model.schema import Column, Table
+from knockon.model.schema import UNITS, Column, Table
 
-UNITS = {"units": 1.0, "thousands": 1e3, "millions": 1e6, "billions": 1e9}
 RATES = Table(
     "rates",
     (Column("currency", "id", True), Column("rate", "number", True), Column("date", "date")),

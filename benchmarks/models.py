@@ -76,8 +76,9 @@ def clear() -> None:
         return following
 
     slow, expected = timed(iterate, 5)
-    worth, passed = external + claims.sum(axis=1) - debt, np.ones(system.size)
-    ours, settled = timed(lambda: settle(system.network, worth, worth + debt, passed, debt), 20)
+    equity = external + claims.sum(axis=1) - debt
+    recovery = np.ones(system.size)
+    ours, settled = timed(lambda: settle(system.network, equity, equity + debt, recovery, debt), 20)
     assert np.abs(settled.share - expected).max() < 1e-12
     faster(f"Clearing vector of 2,000 banks, {(expected < 1).mean():.0%} in default", ours, slow, 10)
     print(

@@ -14,7 +14,14 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """One entry for each pair, ordered by lender and then borrower."""
+    """One entry for each pair, ordered by lender and then borrower. Institutions are known by their positions.
+
+    >>> network = Network.from_dense(np.array([[0, 3.0, 4.0], [0, 0, 5.0], [0, 0, 0]]))
+    >>> network.claims.tolist(), network.owed.tolist()
+    ([7.0, 5.0, 0.0], [0.0, 3.0, 9.0])
+    >>> network.amount[network.claims_on(np.array([2]))].tolist()
+    [4.0, 5.0]
+    """
 
     size: int
     lender: Ints
@@ -25,12 +32,14 @@ class Network:
     @classmethod
     def from_rows(cls, size: int, lender: Ints, borrower: Ints, amount: Floats) -> "Network":
         """Add up rows that are already ordered by lender and borrower."""
-        first = np.diff(lender * size + borrower, prepend=-1) > 0
-        pair = np.cumsum(first) - 1
-        return cls(size, lender[first], borrower[first], add_up(pair, amount, int(first.sum())), pair)
+        opens_pair = np.diff(_pair_keys(lender, borrower, size), prepend=-1) > 0
+        pair_of_row = np.cumsum(opens_pair) - 1
+        totals = add_up(pair_of_row, amount, int(opens_pair.sum()))
+        return cls(size, lender[opens_pair], borrower[opens_pair], totals, pair_of_row)
 
     @classmethod
     def from_dense(cls, matrix: Floats) -> "Network":
+        """The entries of X[lender, borrower] that are not zero."""
         lender, borrower = np.nonzero(matrix)
         return cls(len(matrix), lender, borrower, matrix[lender, borrower], np.arange(lender.size))
 
@@ -46,6 +55,7 @@ class Network:
 
     @cached_property
     def borrower_starts(self) -> Ints:
+        """Borrower j's part of `by_borrower` is borrower_starts[j] to borrower_starts[j + 1]."""
         return np.searchsorted(self.borrower[self.by_borrower], np.arange(self.size + 1))
 
     @cached_property
@@ -55,13 +65,16 @@ class Network:
 
     @cached_property
     def claims(self) -> Floats:
+        """What each institution has lent: the row sums of X."""
         return add_up(self.lender, self.amount, self.size)
 
     @cached_property
     def owed(self) -> Floats:
+        """What each institution has borrowed: the column sums of X."""
         return add_up(self.borrower, self.amount, self.size)
 
     def with_amounts(self, amount: Floats) -> "Network":
+        """The same pairs, with these amounts."""
         return Network(self.size, self.lender, self.borrower, amount, self.pair_of_row)
 
     def claims_on(self, borrowers: Ints) -> Ints:
@@ -74,16 +87,27 @@ class Network:
 
     def find(self, lender: Ints, borrower: Ints) -> Ints:
         """The entry of each pair, or -1 where there is none."""
-        keys, wanted = np.append(self.lender * self.size + self.borrower, self.size**2), lender * self.size + borrower
+        past_every_key = self.size**2  # where the search for a pair after the last one ends
+        keys = np.append(_pair_keys(self.lender, self.borrower, self.size), past_every_key)
+        wanted = _pair_keys(lender, borrower, self.size)
         found = np.searchsorted(keys, wanted)
         return np.where(keys[found] == wanted, found, -1)
 
     def matrix(self) -> "csr_array":
+        """A copy of X as a sparse matrix."""
         from scipy.sparse import csr_array
 
         return csr_array((self.amount, self.borrower, self.lender_starts), shape=(self.size, self.size), copy=True)
 
 
+def _pair_keys(lender: Ints, borrower: Ints, size: int) -> Ints:
+    """One number for each pair, which sorts by lender and then borrower."""
+    return lender * size + borrower
+
+
 def _spans(starts: Ints, chosen: Ints) -> Ints:
-    counts = starts[chosen + 1] - starts[chosen]
-    return np.repeat(starts[chosen] - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())
+    """The ranges starts[i] to starts[i + 1] of each chosen i, end to end."""
+    lengths = starts[chosen + 1] - starts[chosen]
+    starts_in_result = np.cumsum(lengths) - lengths
+    shift = np.repeat(starts[chosen] - starts_in_result, lengths)
+    return np.arange(lengths.sum()) + shift

@@ -17,6 +17,8 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class Pool:
+    """How many pieces of work may run at once, and where."""
+
     size: int
     submit: Callable[..., Any] | None = None  # a cluster's; None means threads of this process
 
@@ -26,6 +28,7 @@ _pool: ContextVar[Pool | None] = ContextVar("pool", default=None)
 
 @contextmanager
 def using(pool: Pool | None) -> Iterator[None]:
+    """Let `each` use this pool inside the block. None means the default threads."""
     token = _pool.set(pool)
     try:
         yield
@@ -34,14 +37,22 @@ def using(pool: Pool | None) -> Iterator[None]:
 
 
 def default_threads() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return int(os.environ.get("NUMBA_NUM_THREADS") or cores or 1)
+    """NUMBA_NUM_THREADS if it is set, and otherwise the cores that this process may use."""
+    chosen = os.environ.get("NUMBA_NUM_THREADS")
+    if chosen:
+        return int(chosen)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def each(work: Callable[[Item], Answer], items: Sequence[Item], task: str, local: bool = False) -> Iterator[Answer]:
     """work(item) for each item. Only a few are under way at once, so memory stays bounded.
 
     `local` work shares this process's memory, so it stays on threads even where there is a cluster.
+
+    >>> list(each(abs, [-1, 2, -3], "Sizes"))
+    [1, 2, 3]
     """
     pool = _pool.get() or Pool(default_threads())
     if local and pool.submit:
@@ -49,11 +60,17 @@ def each(work: Callable[[Item], Answer], items: Sequence[Item], task: str, local
     if len(items) == 1:
         return iter([work(items[0])])
     if pool.submit is None and pool.size == 1:
-        return track((Context().run(_alone, work, item) for item in items), task, len(items))
-    return track(_spread(work, items, pool), task, len(items))
+        return track(_in_turn(work, items), task, len(items))
+    return track(_in_parallel(work, items, pool), task, len(items))
 
 
-def _spread(work: Callable[[Item], Answer], items: Sequence[Item], pool: Pool) -> Iterator[Answer]:
+def _in_turn(work: Callable[[Item], Answer], items: Sequence[Item]) -> Iterator[Answer]:
+    """Each item starts from an empty context, as it would on a thread, so it reports no progress of its own."""
+    for item in items:
+        yield Context().run(_alone, work, item)
+
+
+def _in_parallel(work: Callable[[Item], Answer], items: Sequence[Item], pool: Pool) -> Iterator[Answer]:
     with ThreadPoolExecutor(pool.size) as threads:
         submit: Callable[..., Any] = pool.submit or threads.submit
         waiting: deque[Any] = deque()

@@ -1,53 +1,77 @@
 """The one clearing solver: the greatest clearing vector of a sparse network.
 
-Each institution i pays a share of its debt. With shortfall[i] = sum(X[i, j] * (1 - share[j])), it defaults when
-shortfall[i] > worth[i], and then pays
+Each institution i pays a share of its debt. Its borrowers leave it short by
 
-    share[i] = clip((estate[i] - passed[i] * shortfall[i]) / debt[i], 0, 1)
+    shortfall[i] = sum(X[i, j] * (1 - share[j]))
 
-`worth` and `estate` are its equity and what its creditors could share if all its borrowers paid in full. Seniority
-and default costs are all in how a model sets them. Worth is +inf for one that cannot default and -inf for one that
-has. This is the fictitious default algorithm of Eisenberg and Noe (2001): the defaulters' payments are solved
-exactly, and then new defaulters are added, so the shares fall to the greatest solution and never below it.
+It defaults when shortfall[i] > equity[i], and then pays
+
+    share[i] = clip((estate[i] - recovery[i] * shortfall[i]) / debt[i], 0, 1)
+
+Seniority and default costs are all in how a model sets these terms: see `Debtors`. This is the fictitious default
+algorithm of Eisenberg and Noe (2001): the defaulters' payments are solved exactly, and then new defaulters are added,
+so the shares fall to the greatest solution and never below it.
 """
 
-import warnings
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
+from knockon.analytics.solvers.kernels import ClaimsByLender, inlined, unsigned
+from knockon.analytics.solvers.sparse_payments import SETTLED, solve_sparse
 from knockon.model.arrays import Floats, Ints
-from knockon.model.errors import ConvergenceError
 from knockon.model.network import Network
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
 SWEEPS = 80  # more than this is a crawl, and a direct solution is quicker
-DENSE_UP_TO = 400
-SETTLED = 1e-15
+DENSE_UP_TO = 400  # defaulters
+
+
+class Debtors(NamedTuple):
+    """What decides how much each institution pays, once it is in default."""
+
+    estate: Floats  # what its creditors could share if all its borrowers paid in full
+    recovery: Floats  # the share of its interbank receipts that reaches its creditors
+    debt: Floats  # all the debt that shares in the estate
 
 
 @dataclass(frozen=True)
 class Settlement:
+    """The share of its debt that each institution pays, and what its borrowers leave it short."""
+
     share: Floats
     shortfall: Floats
     default_round: Ints  # -1 for those that pay in full; 0 for those that default even if all others pay
 
+    @classmethod
+    def in_full(cls, size: int) -> "Settlement":
+        """Everyone pays everything."""
+        return cls(share=np.ones(size), shortfall=np.zeros(size), default_round=np.full(size, -1))
+
 
 def settle(network: Network, worth: Floats, estate: Floats, passed: Floats, debt: Floats) -> Settlement:
-    """The caller adds its tolerance for ties to `worth`."""
-    share, shortfall, default_round = np.ones(network.size), np.zeros(network.size), np.full(network.size, -1)
-    arrays = network.lender_starts, network.borrower, network.amount, worth, estate, passed, debt
-    while not settle_kernel(*arrays, share, shortfall, default_round, True):
-        defaulters = np.flatnonzero(default_round >= 0)
+    """The greatest clearing vector. `worth` is the equity, and `passed` the recovery, of the equations above.
+
+    Equity is taken as if all borrowers paid in full, and includes the caller's tolerance for ties. It is +inf for
+    one that cannot default, and -inf for one that has.
+
+    Bank 0 has 5 for debts of 10. Bank 1 lent it 8, so it is short by 4, and has 10 - 4 for its own debts of 8.
+    >>> network = Network.from_dense(np.array([[0, 0], [8.0, 0]]))
+    >>> estate, debt = np.array([5.0, 10.0]), np.array([10.0, 8.0])
+    >>> settle(network, estate - debt, estate, np.ones(2), debt).share.tolist()
+    [0.5, 0.75]
+    """
+    claims = ClaimsByLender(network.lender_starts, network.borrower, network.amount)
+    debtors = Debtors(estate=estate, recovery=passed, debt=debt)
+    state = Settlement.in_full(network.size)
+    while not settle_kernel(*claims, worth, *debtors, state.share, state.shortfall, state.default_round, True):
+        defaulters = np.flatnonzero(state.default_round >= 0)
         if defaulters.size <= DENSE_UP_TO:
-            solve_dense(*arrays[:3], estate, passed, debt, share, default_round)
+            solve_dense(*claims, *debtors, state.share, state.default_round)
         else:
-            _solve_sparse(network, estate, passed, debt, share, defaulters)
-    return Settlement(share, shortfall, default_round)
+            solve_sparse(network, *debtors, state.share, defaulters)
+    return state
 
 
 # It allocates nothing, so it need not count references, which would cost more than its work on a few banks.
@@ -65,62 +89,79 @@ def settle_kernel(
     default_round: Ints,
     solved: bool,
 ) -> bool:
-    """Fill in the three arrays before `solved`, going on from their state. That says whether the present defaulters'
-    shares are right already. False means that iteration crawls: solve for their shares directly, and call again.
+    """`settle` for other kernels. It fills in `share`, `shortfall` and `default_round`, going on from their state.
+
+    `solved` says whether the present defaulters' shares are right already. It returns False if iteration crawls:
+    then solve for their shares directly, and call again.
     """
-    current = -1
-    for bank in range(worth.size):
-        current = max(current, default_round[bank])
+    claims = ClaimsByLender(starts, borrowers, amounts)
+    debtors = Debtors(estate, passed, debt)
+    equity = worth
+    last_round = -1
+    for bank in range(equity.size):
+        last_round = max(last_round, default_round[bank])
     while True:
-        if current >= 0:
-            if not solved and not _sweep(starts, borrowers, amounts, estate, passed, debt, share, default_round):
+        if last_round >= 0:
+            if not solved and not _iterate_payments(claims, debtors, share, default_round):
                 return False
-            for bank in range(worth.size):
-                shortfall[bank] = _shortfall(starts, borrowers, amounts, share, bank)
-        solved = True
-        for bank in range(worth.size):
-            short = estate[bank] - passed[bank] * shortfall[bank] < debt[bank]
-            joins = (default_round[bank] < 0) & (shortfall[bank] > worth[bank]) & short
-            default_round[bank] += joins * (current + 2)
-            solved &= not joins
-        if solved:
+            for bank in range(equity.size):
+                shortfall[bank] = _shortfall(claims, share, bank)
+        last_round += 1
+        if not _add_defaulters(debtors, equity, shortfall, default_round, last_round):
             return True
-        current += 1
+        solved = False
 
 
-@njit(cache=True, nogil=True, inline="always")
-def _shortfall(starts: Ints, borrowers: Ints, amounts: Floats, share: Floats, bank: int | np.integer) -> float:
+@inlined
+def _shortfall(claims: ClaimsByLender, share: Floats, bank: int | np.integer) -> float:
+    """sum(X[bank, j] * (1 - share[j]))"""
     total = 0.0
-    # Unsigned positions spare numba its check for negative ones, which is most of this loop's cost.
-    for entry in range(np.uint64(starts[bank]), np.uint64(starts[bank + 1])):
-        total += amounts[entry] * (1 - share[np.uint64(borrowers[entry])])
+    for entry in range(unsigned(claims.starts[bank]), unsigned(claims.starts[bank + 1])):
+        borrower = unsigned(claims.borrower[entry])
+        total += claims.amount[entry] * (1 - share[borrower])
     return total
 
 
-@njit(cache=True, nogil=True, inline="always", error_model="numpy")
-def _sweep(
-    starts: Ints,
-    borrowers: Ints,
-    amounts: Floats,
-    estate: Floats,
-    passed: Floats,
-    debt: Floats,
-    share: Floats,
-    default_round: Ints,
-) -> bool:
-    """Gauss-Seidel over the defaulters alone. A share only falls, so one that has reached zero is final."""
+@inlined
+def _available(debtors: Debtors, shortfall: float, bank: int | np.integer) -> float:
+    """What is there for the creditors of a bank in default: estate - recovery * shortfall."""
+    return debtors.estate[bank] - debtors.recovery[bank] * shortfall
+
+
+@inlined
+def _add_defaulters(debtors: Debtors, equity: Floats, shortfall: Floats, default_round: Ints, this_round: int) -> bool:
+    """Mark those that the present shortfalls put in default. Return whether there are any."""
+    any_new = False
+    for bank in range(equity.size):
+        was_paying = default_round[bank] < 0
+        insolvent = shortfall[bank] > equity[bank]
+        cannot_pay = _available(debtors, shortfall[bank], bank) < debtors.debt[bank]
+        defaults = was_paying & insolvent & cannot_pay
+        default_round[bank] = this_round if defaults else default_round[bank]
+        any_new |= defaults
+    return any_new
+
+
+@inlined
+def _iterate_payments(claims: ClaimsByLender, debtors: Debtors, share: Floats, default_round: Ints) -> bool:
+    """Gauss-Seidel over the defaulters alone. Return whether their shares settled.
+
+    A share only falls, so one that has reached zero is final.
+    """
     for _ in range(SWEEPS):
-        change, paying = 0.0, False
+        greatest_fall = 0.0
+        any_paying = False
         for bank in range(share.size):
             if default_round[bank] >= 0 and share[bank] > 0:
-                left = estate[bank]
-                if left > 0:
-                    left -= passed[bank] * _shortfall(starts, borrowers, amounts, share, bank)
-                paid = min(share[bank], left / debt[bank]) if left > 0 else 0.0
-                change = max(change, share[bank] - paid)
-                paying |= paid > 0
+                paid = 0.0
+                if debtors.estate[bank] > 0:
+                    available = _available(debtors, _shortfall(claims, share, bank), bank)
+                    if available > 0:
+                        paid = min(share[bank], available / debtors.debt[bank])
+                greatest_fall = max(greatest_fall, share[bank] - paid)
+                any_paying |= paid > 0
                 share[bank] = paid
-        if change <= SETTLED or not paying:
+        if greatest_fall <= SETTLED or not any_paying:
             return True
     return False
 
@@ -136,78 +177,60 @@ def solve_dense(
     share: Floats,
     default_round: Ints,
 ) -> None:
-    """Chandrasekaran's method: start with no defaulter paying, and let in those that then can pay something.
+    """Fill in the present defaulters' shares, by Chandrasekaran's method.
 
+    Start with no defaulter paying, let in those that then can pay something, and solve the payers' equations.
     A closed ring of defaulters always holds one that pays nothing, so the equations are never singular.
     """
+    claims = ClaimsByLender(starts, borrowers, amounts)
+    debtors = Debtors(estate, passed, debt)
     defaulters = np.flatnonzero(default_round >= 0)
-    share[defaulters] = 0
-    slot, paying = np.full(share.size, -1), np.empty(defaulters.size, np.int64)
+    for bank in defaulters:
+        share[bank] = 0
+    payers = np.empty(defaulters.size, np.int64)
+    row_of = np.full(share.size, -1)  # each payer's place among the payers
     count = 0
     while True:
-        before = count
+        count_before = count
         for bank in defaulters:
-            left = estate[bank] - passed[bank] * _shortfall(starts, borrowers, amounts, share, bank)
-            if slot[bank] < 0 and left > SETTLED * debt[bank] and debt[bank] > 0:
-                slot[bank], paying[count] = count, bank
+            available = _available(debtors, _shortfall(claims, share, bank), bank)
+            if row_of[bank] < 0 and available > SETTLED * debt[bank] and debt[bank] > 0:
+                row_of[bank] = count
+                payers[count] = bank
                 count += 1
-        if count == before:
+        if count == count_before:
             return
-        share[paying[:count]] = 0
-        matrix, known = np.eye(count), np.empty(count)
+        matrix = np.eye(count)
+        constant = np.empty(count)
+        _write_equations(claims, debtors, share, payers[:count], row_of, matrix, constant)
+        solution = np.linalg.solve(matrix, constant)
         for row in range(count):
-            bank = paying[row]
-            known[row] = (estate[bank] - passed[bank] * _shortfall(starts, borrowers, amounts, share, bank)) / debt[
-                bank
-            ]
-            for entry in range(starts[bank], starts[bank + 1]):
-                if slot[borrowers[entry]] >= 0:
-                    matrix[row, slot[borrowers[entry]]] -= passed[bank] * amounts[entry] / debt[bank]
-        share[paying[:count]] = np.clip(np.linalg.solve(matrix, known), 0, 1)
+            share[payers[row]] = min(max(solution[row], 0.0), 1.0)
 
 
-def _solve_sparse(
-    network: Network, estate: Floats, passed: Floats, debt: Floats, share: Floats, defaulters: Ints
+@inlined
+def _write_equations(
+    claims: ClaimsByLender,
+    debtors: Debtors,
+    share: Floats,
+    payers: Ints,
+    row_of: Ints,
+    matrix: Floats,
+    constant: Floats,
 ) -> None:
-    """The same problem for many defaulters, by policy iteration: guess who pays something, solve, and guess again."""
-    from scipy.sparse import diags_array, eye_array
-    from scipy.sparse.csgraph import connected_components
+    """Fill in `constant`, and `matrix` from the identity, so that for each payer i
 
-    free = defaulters[share[defaulters] > 0]
-    pull = diags_array(passed[free] / debt[free]) @ network.matrix()[free]
-    share[free] = 0
-    known, pull = estate[free] / debt[free] - pull @ (1 - share), pull[:, free].tocsr()
-    # In a closed ring nothing leaks, so the ring cannot all be paying: its weakest member starts at zero.
-    groups, group = connected_components(pull, connection="strong")
-    entries = pull.tocoo()
-    inside = group[entries.row] == group[entries.col]
-    kept = np.bincount(entries.col[inside], (entries.data * debt[free][entries.row])[inside], free.size) / debt[free]
-    closed = np.bincount(group, kept < 1 - 1e-13, groups) == 0
-    weakest = np.lexsort([known, group])[np.searchsorted(np.sort(group), np.flatnonzero(closed))]
-    paying = np.ones(free.size, bool)
-    paying[weakest] = False
-    for step in range(free.size + 2):
-        solution = np.zeros(free.size)
-        solution[paying] = _linear((eye_array(free.size) - pull).tocsr()[paying][:, paying], known[paying])
-        # After the first guess the solutions only rise, so a payer stays one.
-        able = known + pull @ solution.clip(0) > SETTLED
-        able = (able | paying) if step else able
-        if step and (able == paying).all():
-            share[free] = solution.clip(0, 1)
-            return
-        paying = able
-    raise ConvergenceError("Clearing did not settle.")
+        share[i] - sum(recovery[i] * X[i, j] / debt[i] * share[j] for payers j) = constant[i]
 
-
-def _linear(matrix: "csr_array", known: Floats) -> Floats:
-    """Krylov steps suit well-mixed networks, whose LU factors would be dense. LU suits rings and chains."""
-    from scipy.sparse.linalg import lgmres, splu
-
-    if not known.size:
-        return known
-    if known.size > 2000:
-        with warnings.catch_warnings(action="ignore"):
-            solution, _ = lgmres(matrix, known, rtol=1e-15, atol=0, maxiter=12)
-        if np.abs(matrix @ solution - known).max() <= 4 * SETTLED:
-            return solution
-    return splu(matrix.tocsc()).solve(known)
+    The constant is the share that i could pay if no payer paid it anything.
+    """
+    for bank in payers:
+        share[bank] = 0
+    for row in range(payers.size):
+        bank = payers[row]
+        debt = debtors.debt[bank]
+        constant[row] = _available(debtors, _shortfall(claims, share, bank), bank) / debt
+        for entry in range(claims.starts[bank], claims.starts[bank + 1]):
+            column = row_of[claims.borrower[entry]]
+            if column >= 0:
+                matrix[row, column] -= debtors.recovery[bank] * claims.amount[entry] / debt

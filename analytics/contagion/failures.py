@@ -1,4 +1,7 @@
-"""The tables and headline figures shared by the models in which institutions fail round by round."""
+"""The tables and headline figures shared by the models in which institutions fail round by round.
+
+A failure in round 0 is a trigger's, or comes from the shock alone. Any later one is a knock-on failure.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,6 +18,7 @@ from knockon.model.wording import percent
 
 MOST_FAILURES = 20_000_000
 FURTHER = "further_failures"  # knock-on failures that would not happen with no trigger
+NO_TRIGGER: Ints = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -25,14 +29,46 @@ class Failures:
     institution: Ints
     round: Ints
 
+    @classmethod
+    def of_case(cls, case: int, failed_in: Ints) -> "Failures":
+        """One case's failures, from each institution's round of failure, which is -1 for a survivor.
+
+        >>> Failures.of_case(0, np.array([0, -1, 2])).institution.tolist()
+        [0, 2]
+        """
+        failed = np.flatnonzero(failed_in >= 0)
+        return cls(case=np.full(failed.size, case), institution=failed, round=failed_in[failed])
+
+    @classmethod
+    def joined(cls, parts: list["Failures"]) -> "Failures":
+        """The failures of several cases, one after another."""
+        return cls(
+            case=np.concatenate([part.case for part in parts]),
+            institution=np.concatenate([part.institution for part in parts]),
+            round=np.concatenate([part.round for part in parts]),
+        )
+
     def rounds_in(self, case: int, size: int) -> Ints:
+        """Each institution's round of failure in one case, or -1 for a survivor."""
         start, stop = np.searchsorted(self.case, [case, case + 1])
         failed_in = np.full(size, -1)
         failed_in[self.institution[start:stop]] = self.round[start:stop]
         return failed_in
 
+    def knock_on(self) -> "Failures":
+        """The failures after round 0."""
+        return self._rows(self.round > 0)
+
+    def by_round(self) -> "Failures":
+        """The same failures, ordered by case, round and institution."""
+        return self._rows(np.lexsort([self.institution, self.round, self.case]))
+
+    def _rows(self, chosen: Ints | Flags) -> "Failures":
+        return Failures(self.case[chosen], self.institution[chosen], self.round[chosen])
+
 
 def check_failure_count(count: int) -> None:
+    """Refuse a run with more failures than its tables can hold."""
     if count > MOST_FAILURES:
         raise InputError(
             f"The triggers cause more than {MOST_FAILURES:,} failures in all, the limit for one run",
@@ -40,49 +76,66 @@ def check_failure_count(count: int) -> None:
         )
 
 
+def if_assets_known(totals: Floats, shares: Floats) -> Floats:
+    """Totals of the institutions' `shares` of assets. Where those are unknown, so is a total of none of them."""
+    if np.isnan(shares).any():
+        return np.full(totals.shape, np.nan)
+    return totals
+
+
+def count_without_capital(system: System) -> int:
+    """How many institutions have blank capital, and so cannot fail by contagion."""
+    return int(np.isnan(system.column("capital")).sum())
+
+
 def failure_tables(
     system: System, cases: Cases, failures: Failures, shares: Floats, untriggered: Ints | None = None
 ) -> dict[str, pd.DataFrame]:
-    """`untriggered` has the round in which each institution fails with no trigger, or -1."""
+    """The tables `triggers`, with a row for each case, and `failures`, with a row for each knock-on failure.
+
+    `shares` has each institution's share of assets, and `untriggered` its round of failure with no trigger, or -1.
+    """
     labels = pd.Index(cases.labels, dtype="str")
-    knock_on = np.flatnonzero(failures.round > 0)
-    knock_on = knock_on[np.lexsort([failures.institution[knock_on], failures.round[knock_on], failures.case[knock_on]])]
-    case, who, when = failures.case[knock_on], failures.institution[knock_on], failures.round[knock_on]
-    rounds = np.zeros(len(cases), np.int64)
-    np.maximum.at(rounds, case, when)
-    triggers = {
+    knock_on = failures.knock_on().by_round()
+    last_round = np.zeros(len(cases), np.int64)
+    np.maximum.at(last_round, knock_on.case, knock_on.round)
+    assets_affected = add_up(knock_on.case, shares[knock_on.institution], len(cases))
+    assets_failed = add_up(failures.case, shares[failures.institution], len(cases))
+    by_case = {
         "trigger": labels,
-        "failures": np.bincount(case, minlength=len(cases)),
-        "rounds": rounds,
-        "assets_affected": add_up(case, shares[who], len(cases)) + 0 * shares.sum(),
-        "assets_failed": add_up(failures.case, shares[failures.institution], len(cases)) + 0 * shares.sum(),
+        "failures": np.bincount(knock_on.case, minlength=len(cases)),
+        "rounds": last_round,
+        "assets_affected": if_assets_known(assets_affected, shares),
+        "assets_failed": if_assets_known(assets_failed, shares),
     }
     if untriggered is not None and cases.triggers.size and (untriggered > 0).any():
-        triggers[FURTHER] = np.bincount(case[untriggered[who] < 0], minlength=len(cases))
-    return {
-        "triggers": pd.DataFrame(triggers),
-        "failures": pd.DataFrame({"trigger": labels[case], "id": system.ids[who], "round": when}),
-    }
+        would_stand = untriggered[knock_on.institution] < 0
+        by_case[FURTHER] = np.bincount(knock_on.case[would_stand], minlength=len(cases))
+    by_failure = {"trigger": labels[knock_on.case], "id": system.ids[knock_on.institution], "round": knock_on.round}
+    return {"triggers": pd.DataFrame(by_case), "failures": pd.DataFrame(by_failure)}
 
 
 def failure_summary(system: System, triggers: pd.DataFrame) -> dict[str, Any]:
-    """A row of Wells's Table B. The worst case is the one that affects most assets."""
-    spread = triggers[triggers["failures"] > 0]
-    known = triggers["assets_affected"].notna().all()
+    """A row of Wells's Table B, from the table `triggers`."""
+    contagious = triggers[triggers["failures"] > 0]
+    median_affected = contagious["assets_affected"].median() if len(contagious) else 0.0
     worst = worst_case(triggers)
+    assets_known = triggers["assets_affected"].notna().all()
+
+    def if_known(share: float) -> float | None:
+        return float(share) if assets_known else None
+
     return {
         "triggers": len(triggers),
-        "cases_of_contagion": len(spread),
-        "median_assets_affected": (float(spread["assets_affected"].median()) if len(spread) else 0.0)
-        if known
-        else None,
-        "worst_assets_affected": float(worst["assets_affected"]) if known else None,
+        "cases_of_contagion": len(contagious),
+        "median_assets_affected": if_known(median_affected),
+        "worst_assets_affected": if_known(worst["assets_affected"]),
         "worst_trigger": worst["trigger"] if own_failures(triggers).any() else None,
         "worst_failures": int(worst["failures"]),
         "most_failures": int(triggers["failures"].max()),
         "failures": int(triggers["failures"].sum()),
-        "assets_failed": float(triggers["assets_failed"].max()) if known else None,
-        "without_capital": int(np.isnan(system.column("capital")).sum()),
+        "assets_failed": if_known(triggers["assets_failed"].max()),
+        "without_capital": count_without_capital(system),
     }
 
 
@@ -92,49 +145,69 @@ def own_failures(triggers: pd.DataFrame) -> pd.Series:
 
 
 def worst_case(triggers: pd.DataFrame) -> pd.Series:
+    """The row that affects most assets, and then has most failures and most loss. One that adds a failure is first."""
     if FURTHER in triggers and triggers[FURTHER].any():
         triggers = triggers[triggers[FURTHER] > 0]
-    keys = [name for name in ("assets_affected", "failures", "loss") if name in triggers]
-    return triggers.sort_values(keys, ascending=False, kind="stable").iloc[0]
+    measures = [name for name in ("assets_affected", "failures", "loss") if name in triggers]
+    return triggers.sort_values(measures, ascending=False, kind="stable").iloc[0]
 
 
 def failure_findings(
-    system: System, cases: Cases, triggers: pd.DataFrame, fallen: Flags, in_breach: Flags
+    system: System, cases: Cases, triggers: pd.DataFrame, shock_failures: Flags, in_breach: Flags
 ) -> list[str]:
-    """`fallen` fail in round 0 without being a trigger. The shock is not to blame for those that start in breach."""
+    """The table `triggers` in sentences.
+
+    `shock_failures` fail in round 0 without being a trigger. The shock is not to blame for those `in_breach`.
+    """
     findings = []
-    if cases.shocked and (struck := int((fallen & ~in_breach).sum())):
-        others = "other " if in_breach.any() else ""
+    felled_by_shock = int((shock_failures & ~in_breach).sum())
+    if cases.shocked and felled_by_shock:
+        noun = "other institution" if in_breach.any() else "institution"
+        findings.append(f"{counted(felled_by_shock, noun)} cannot absorb the shock itself, before any contagion.")
+
+    several = len(triggers) > 1
+    contagious = int((own_failures(triggers) > 0).sum())
+    if several:
+        standing = " that would otherwise stand" if FURTHER in triggers else ""
         findings.append(
-            f"{counted(struck, f'{others}institution')} cannot absorb the shock itself, before any contagion."
+            f"{contagious:,} of {len(triggers):,} single failures bring down at least one other institution{standing}."
         )
-    worst, spread = worst_case(triggers), int((own_failures(triggers) > 0).sum())
-    standing = " that would otherwise stand" if FURTHER in triggers else ""
+
+    worst = worst_case(triggers)
     subject = cases.name(system, int(worst.name))
-    if len(triggers) > 1:
-        findings.append(
-            f"{spread:,} of {len(triggers):,} single failures bring down at least one other institution{standing}."
-        )
-    share = "" if pd.isna(worst["assets_affected"]) else f", with {percent(worst['assets_affected'])} of assets"
-    harm = f"{counted(worst['failures'], 'institution')} in {counted(worst['rounds'], 'round')}{share}"
+    harm = _harm(worst)
     if not cases.shocked and not cases.triggers.size:
-        outcome = f"contagion from those that start in breach brings down {harm}" if spread else "nothing spreads"
+        outcome = f"contagion from those that start in breach brings down {harm}" if contagious else "nothing spreads"
         findings.append(f"No shock and no trigger were given, and {outcome}.")
-    elif spread:
-        opening = "In the worst case" if len(triggers) > 1 else "By contagion"
-        helped = ", together with the opening breaches," if in_breach.any() else ""
-        helped = helped or (", together with the shock," if cases.shocked and cases.triggers.size else "")
-        findings.append(f"{opening}, {subject}{helped} brings down {harm}.")
-    elif len(triggers) == 1 and standing:
+    elif contagious:
+        opening = "In the worst case" if several else "By contagion"
+        findings.append(f"{opening}, {subject}{_other_causes(cases, in_breach)} brings down {harm}.")
+    elif not several and FURTHER in triggers:
         findings.append(f"Nobody that would otherwise stand is brought down by {subject}.")
-    elif len(triggers) == 1:
+    elif not several:
         findings.append(f"No knock-on failure follows {subject}.")
     return findings
 
 
+def _harm(case: pd.Series) -> str:
+    harm = f"{counted(case['failures'], 'institution')} in {counted(case['rounds'], 'round')}"
+    if pd.isna(case["assets_affected"]):
+        return harm
+    return f"{harm}, with {percent(case['assets_affected'])} of assets"
+
+
+def _other_causes(cases: Cases, in_breach: Flags) -> str:
+    if in_breach.any():
+        return ", together with the opening breaches,"
+    if cases.shocked and cases.triggers.size:
+        return ", together with the shock,"
+    return ""
+
+
 def without_a_trigger(cases: Cases, failed_in: Ints) -> list[str]:
-    """`failed_in` is the outcome of round 0 alone. A trigger must not take the blame for what follows from that."""
-    if not cases.triggers.size or not (count := int((failed_in > 0).sum())):
+    """A caution if failures spread with no trigger, as `failed_in` has them. No trigger must take that blame."""
+    count = int((failed_in > 0).sum())
+    if not cases.triggers.size or not count:
         return []
     return [
         caution(
@@ -148,10 +221,10 @@ def single_case(
     system: System, cases: Cases, failed_in: Ints, shares: Floats, in_breach: Flags
 ) -> tuple[dict[str, Any], list[str]]:
     """The summary and findings of a model that runs one case."""
-    failed = np.flatnonzero(failed_in >= 0)
-    row = failure_tables(system, cases, Failures(0 * failed, failed, failed_in[failed]), shares)["triggers"]
-    fallen = failed_in == 0
-    fallen[cases.triggers[0]] = False
-    summary = {name: row[name].tolist()[0] for name in ("failures", "rounds", "assets_affected", "assets_failed")}
-    summary |= {"shock_failures": int(fallen.sum()), "without_capital": int(np.isnan(system.column("capital")).sum())}
-    return summary, failure_findings(system, cases, row, fallen, in_breach)
+    table = failure_tables(system, cases, Failures.of_case(0, failed_in), shares)["triggers"]
+    shock_failures = failed_in == 0
+    shock_failures[cases.triggers[0]] = False
+    summary = {name: table[name].item() for name in ("failures", "rounds", "assets_affected", "assets_failed")}
+    summary["shock_failures"] = int(shock_failures.sum())
+    summary["without_capital"] = count_without_capital(system)
+    return summary, failure_findings(system, cases, table, shock_failures, in_breach)

@@ -1,0 +1,132 @@
+"""Losses as links from one institution to another, and which link is to blame for each institution's fate."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from knockon.model.arrays import Flags, Floats, Ints
+from knockon.model.channels import Channel, Direction, channels_with, find_channel
+from knockon.model.errors import KnockonError
+
+OWN = -1  # the source of a loss that no other institution caused
+MOST_CHANNELS = 64  # in one run
+
+
+@dataclass(frozen=True)
+class Links:
+    """Losses that reach `target` from `source` through one channel. `points` is harm that costs no capital."""
+
+    channel: Channel | str
+    source: Ints | int
+    target: Ints
+    loss: Floats | float
+    round: Ints | int = 0
+    points: Floats | float = 0.0
+
+
+def own(channel: Channel | str, loss: Floats, round: Ints | int = 0) -> Links:
+    """Each institution's loss from no other institution, such as the shock."""
+    return Links(channel, OWN, np.arange(len(loss)), loss, round)
+
+
+class ChannelCodes:
+    """A small number for each channel of one trace: the built-in ones first, and others as they appear."""
+
+    def __init__(self) -> None:
+        self.channels = list(channels_with(()).values())
+        self._built_in = len(self.channels)
+        self._codes = {channel.name: code for code, channel in enumerate(self.channels)}
+
+    def code_of(self, given: Channel | str) -> int:
+        """The number of a channel, or of the one with that name."""
+        if isinstance(given, str) and given in self._codes:
+            return self._codes[given]
+        channel = find_channel(given)
+        if channel.name not in self._codes:
+            if len(self.channels) == MOST_CHANNELS:
+                raise KnockonError(f"A run may have at most {MOST_CHANNELS} channels.")
+            self._codes[channel.name] = len(self.channels)
+            self.channels.append(channel)
+        return self._codes[channel.name]
+
+    @property
+    def added(self) -> tuple[Channel, ...]:
+        """The channels met so far that are not built in."""
+        return tuple(self.channels[self._built_in :])
+
+    def names(self, codes: Ints) -> np.ndarray:
+        """The name of each code's channel."""
+        return np.array([channel.name for channel in self.channels])[codes]
+
+    def cost_capital(self, codes: Ints) -> Flags:
+        """Whether each code's channel costs capital."""
+        return np.array([channel.costs_capital for channel in self.channels])[codes]
+
+    def run_in(self, direction: Direction, codes: Ints) -> Flags:
+        """Whether each code's channel runs in this direction."""
+        return np.array([channel.direction == direction for channel in self.channels])[codes]
+
+
+class LinkRows(NamedTuple):
+    """The links of any channels, as columns with a row for each link."""
+
+    source: Ints
+    target: Ints
+    round: Ints
+    channel: Ints  # its code
+    loss: Floats
+    points: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence[Links], codes: ChannelCodes) -> "LinkRows":
+        """The parts one after another. A part's single value is repeated for each of its links."""
+        lengths = [len(part.target) for part in parts]
+
+        def column(values: Sequence[object], dtype: type) -> np.ndarray:
+            pairs = zip(lengths, values, strict=True)
+            return np.concatenate([np.full(length, value, dtype) for length, value in pairs])
+
+        return cls(
+            source=column([part.source for part in parts], np.int64),
+            target=column([part.target for part in parts], np.int64),
+            round=column([part.round for part in parts], np.int64),
+            channel=column([codes.code_of(part.channel) for part in parts], np.int64),
+            loss=column([part.loss for part in parts], np.float64),
+            points=column([part.points for part in parts], np.float64),
+        )
+
+    @property
+    def from_others(self) -> Flags:
+        """Whether each link comes from an institution other than its target."""
+        return (self.source != OWN) & (self.source != self.target)
+
+
+def decisive_links(links: LinkRows, order: Floats) -> Flags:
+    """For each institution that was hurt, the one link that best answers "by whom?".
+
+    `order` is when each institution fell, and infinite for a survivor. For one that fell, the link is the largest of
+    the last losses to arrive before it fell: the one that tipped it. For a survivor it is simply the largest.
+
+    Bank 2 loses 9 on bank 0, which fell first, but is tipped by the 1 that it then loses on bank 1.
+    >>> losses = Links("credit", source=np.array([0, 1]), target=np.array([2, 2]), loss=np.array([9.0, 1.0]))
+    >>> decisive_links(LinkRows.joined([losses], ChannelCodes()), order=np.array([0.0, 1.0, 2.0])).tolist()
+    [False, True]
+    """
+    source_fell_at = order[links.source]
+    target_fell_at = order[links.target]
+    target_fell = np.isfinite(target_fell_at)
+    source_fell_first = source_fell_at < target_fell_at
+    # A survivor can hurt others too, as a seller does, but it cannot have felled one that fell at the start.
+    from_survivor = np.isinf(source_fell_at) & (target_fell_at > 0)
+    candidates = np.flatnonzero(links.from_others & (source_fell_first | from_survivor | ~target_fell))
+
+    recency = np.where(target_fell & source_fell_first, source_fell_at, -1)
+    # By target, and then by rising claim to the blame. A tie goes to the source that is first in the system.
+    keys = (links.target, recency, links.loss, links.points, -links.source)
+    ranked = candidates[np.lexsort([key[candidates] for key in reversed(keys)])]
+    last_of_its_target = np.diff(links.target[ranked], append=-1) != 0
+    decisive = np.zeros(len(links.source), bool)
+    decisive[ranked[last_of_its_target]] = True
+    return decisive

@@ -1,15 +1,25 @@
 """DebtRank: Battiston et al. (2012), and its linear form in Bardoscia et al. (2015)."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
-from knockon.analytics.contagion.cases import EachStress, case_notes, cases_of, insolvent, shock_column, with_capital
+from knockon.analytics.contagion.cases import (
+    Cases,
+    EachStress,
+    case_notes,
+    cases_of,
+    insolvent,
+    shock_column,
+    with_capital,
+)
+from knockon.analytics.contagion.failures import NO_TRIGGER, count_without_capital
 from knockon.analytics.contagion.tracing import Links, TraceBuilder, own
 from knockon.analytics.declaration import Model, Reversal
-from knockon.model.arrays import TIE, Floats, Ints, add_up, divide
+from knockon.analytics.models.debtrank_solver import MOST_ROUNDS, DebtRankSolver, Distress
+from knockon.model.arrays import Flags, Floats, add_up, divide
 from knockon.model.errors import ConvergenceError, InputError
 from knockon.model.notes import Note, caution
 from knockon.model.parameters import option
@@ -18,184 +28,245 @@ from knockon.model.result import Chart, Result, Trace
 from knockon.model.system import System
 from knockon.model.wording import percent
 
-MOST_ROUNDS = 5_000_000
 MOST_WORK = 2_000_000_000  # triggers times exposures
-VANISHING = 1e-9  # the stress with which saturation is probed
-PROBE_WORK = 500_000_000  # rounds times exposures
-MOST = 0.9  # this share of a trigger's harm, or of a bank's stress, counts as nearly all of it
+NEARLY_ALL = 0.9  # of a trigger's harm
+MATERIAL_STRESS = 0.1
+NEGLIGIBLE_PART = 0.001  # of a bank's stress
 
 
 @dataclass(frozen=True)
 class DebtRankParameters(EachStress):
+    """The options of DebtRank."""
+
     variant: str = option(
         "linear", "Pass on every rise in stress, or only the first.", choices=("linear", "single-hit")
     )
     cap_impact: bool = option(False, "Cap each impact, exposure over capital, at 1, as Battiston et al. do.")
 
 
+@dataclass(frozen=True)
+class _Ranking:
+    """All the cases of a run."""
+
+    triggers: pd.DataFrame  # a row for each case
+    stress: dict[str, Floats]  # the columns of the table `institutions`
+    saturated: bool  # whether most triggers that do harm end where a vanishing stress would
+    masked: Flags  # those that passed on a negligible part of a material stress
+
+    @property
+    def worst(self) -> pd.Series:
+        return self.triggers.loc[self.triggers["debtrank"].idxmax()]
+
+    @property
+    def is_meaningful(self) -> bool:
+        if self.saturated:
+            return False
+        return len(self.triggers) == 1 or bool(self.worst["debtrank"] > 0)
+
+
 def debtrank(system: System, parameters: DebtRankParameters) -> Result:
-    """Stress h is the share of capital lost. In each round h[i] = min(1, h[i] + sum(X[i, j] / capital[i] * d[j])),
-    where d[j] is what j passes on. DebtRank is the rise in stress, weighted by total assets.
+    """Stress h is the share of capital lost. It starts at 1 for a trigger, and at loss / capital under a shock.
+    With X[lender, borrower], in each round
+
+        h[i] = min(1, h[i] + sum(X[i, j] / capital[i] * d[j]))
+
+    where d[j] is what j passes on: every rise in its stress (linear: Bardoscia et al. 2015), or only the first
+    (single-hit: Battiston et al. 2012). DebtRank is the rise in stress, weighted by total assets.
+
+    When A fails, B loses 5 / 10 of its capital and C loses 4 / 8 of that share. DebtRank is 0.25 * 0.5 + 0.5 * 0.25.
+    >>> banks = pd.DataFrame({"id": ["A", "B", "C"], "capital": [10, 10, 8], "total_assets": [50, 50, 100]})
+    >>> loans = pd.DataFrame({"lender": ["B", "C"], "borrower": ["A", "B"], "amount": [5, 4]})
+    >>> result = debtrank(System(banks, loans), DebtRankParameters(trigger=("A",)))
+    >>> result.tables["institutions"]["stress"].tolist(), float(result.summary["debtrank"])
+    ([1.0, 0.5, 0.25], 0.25)
     """
     system = system.checked()
-    network, cases = system.network, cases_of(system, parameters)
-    if len(cases) * len(network.amount) > MOST_WORK:
-        cause = f"{len(cases):,} triggers times {len(network.amount):,} exposures is past the limit of {MOST_WORK:,}"
-        raise InputError(cause, "Choose triggers with --trigger, or consolidate the system.")
+    cases = cases_of(system, parameters)
+    _check_work(len(cases), len(system.network.amount))
     notes = [*insolvent(system), *case_notes(system, parameters)]
-    capital, assets = system.column("capital"), system.column("total_assets")
-    system.require_all(
-        "debtrank", {"capital": with_capital(system), "total_assets": np.full(system.size, np.isnan(assets).all())}
-    )
-    if np.isnan(assets).any():
-        notes.append(f"total_assets is blank for {system.who(np.isnan(assets))}, which get no weight.")
-    weight = divide(np.nan_to_num(assets), np.nansum(assets))
+    _require_columns(system)
+    weight = _asset_weights(system, notes)
     shock = shock_column(system, parameters.shock, "loss")
     if (shock < 0).any():
         notes.append(f"Stress cannot be negative, so the gains of {system.who(shock < 0)} count as zero.")
-    # With no capital to absorb it, any loss at all is a total one.
-    cushion = np.nan_to_num(capital, nan=np.inf).clip(1e-100 * max(network.amount.max(initial=0), 1e-100))
-    start = np.where(capital < 0, 1.0, (shock / cushion).clip(0, 1))
-    impact = network.amount / cushion[network.lender]
-    impact = impact.clip(max=1) if parameters.cap_impact else impact
-    by_borrower, single = impact[network.by_borrower], parameters.variant == "single-hit"
-    # Where impacts amplify, a vanishing stress on everyone grows to this by itself.
-    unprovoked = np.zeros(system.size)
-    if not single:
-        rounds = min(MOST_ROUNDS, PROBE_WORK // (system.size + impact.size))
-        solvent = capital > 0  # one with no capital falls at any loss, which is no amplification
-        probed = by_borrower * solvent[network.creditors]
-        seed = np.where(solvent, VANISHING, 0.0)
-        unprovoked = _spread(network.borrower_starts, network.creditors, probed, seed, False, rounds)[0]
-        unprovoked[unprovoked < 1000 * VANISHING] = 0
 
-    def spread(case: int) -> tuple[Floats, Floats, Floats, Ints, Ints]:
-        initial = start.copy()
-        initial[cases.triggers[case]] = 1
-        stress, passed, reached, failed_in, settled = _spread(
-            network.borrower_starts, network.creditors, by_borrower, initial, single, MOST_ROUNDS
-        )
-        if not settled:
-            raise ConvergenceError(f"DebtRank was still rising after {MOST_ROUNDS:,} rounds, at {cases.labels[case]}.")
-        return initial, stress, passed, reached, failed_in
-
-    if cases.triggers.size and start.any():
-        alone = _spread(network.borrower_starts, network.creditors, by_borrower, start.copy(), single, MOST_ROUNDS)[0]
-        if (anyway := float(weight @ (alone - start))) > 0:
-            said = f"Even with no trigger, contagion costs {percent(anyway)} of capital, weighted by assets."
-            notes.append(caution(f"{said} The figures of each trigger include such losses."))
-    rows, total, worst = [], np.zeros(system.size), np.zeros(system.size)
-    saturated_cases, muted = 0, np.zeros(system.size, bool)
-    for case in track(range(len(cases)), "Triggers", len(cases)):
-        initial, stress, passed, _, failed_in = spread(case)
-        added = stress - initial
-        saturated_cases += int(weight @ np.minimum(added, unprovoked) > MOST * (weight @ added))
-        muted |= single & (stress > 0.1) & (passed < 0.001 * stress) & (network.owed > 0)
-        rows.append((cases.labels[case], weight @ added, (failed_in > 0).sum(), weight @ (failed_in >= 0)))
-        if len(cases) > 1:
-            stress[cases.triggers[case]] = 0
-        total, worst = total + stress, np.maximum(worst, stress)
-    triggers = pd.DataFrame(rows, columns=["trigger", "debtrank", "failures", "assets_failed"])
-    values = {"stress": total / max(1, len(cases) - 1)} | ({"worst_stress": worst} if len(cases) > 1 else {})
-
-    def trace() -> Trace:
-        builder = TraceBuilder(system)
-        for case, label in enumerate(cases.labels):
-            initial, stress, passed, reached, failed_in = spread(case)
-            hit = network.claims_on(np.flatnonzero(passed))
-            source, target = network.borrower[hit], network.lender[hit]
-            # Stress stops at 1, so what arrived is scaled to the loss that was taken.
-            arrived = impact[hit] * passed[source]
-            taken = divide((stress - initial) * np.nan_to_num(capital), add_up(target, arrived, system.size))
-            links = [Links("credit", source, target, arrived * taken[target], reached[source] + 1)]
-            links += [own("shock", start * np.nan_to_num(capital).clip(0))] if shock.any() else []
-            builder.add(label, cases.triggers[case], failed_in, links, np.where(reached >= 0, reached, np.inf))
-        return builder.build(values | ({"debtrank": triggers["debtrank"].to_numpy()} if len(cases) > 1 else {}))
-
-    top = triggers.loc[triggers["debtrank"].idxmax()]
-    saturated = bool(2 * saturated_cases > (triggers["debtrank"] > 0).sum())
-    ranks = not saturated and (len(cases) == 1 or top["debtrank"] > 0)
-    triggers.attrs["unranked"] = not ranks
-    if muted.any():
+    single_hit = not _is_linear(parameters)
+    solver = DebtRankSolver(system.network, system.column("capital"), shock, single_hit, parameters.cap_impact)
+    saturation = solver.saturation()
+    notes += _without_a_trigger(solver, cases, weight)
+    ranking = _run_cases(solver, cases, weight, saturation)
+    if ranking.masked.any():
         notes.append(
-            f"single-hit passes on only the first loss to arrive. For {system.named(muted)} that was under a "
+            f"single-hit passes on only the first loss to arrive. For {system.named(ranking.masked)} that was under a "
             "thousandth of the whole, so a negligible exposure hides the rest from their lenders. "
             "--variant linear passes on all."
         )
-    summary = {
-        "triggers": len(cases),
-        "debtrank": top["debtrank"],
-        "worst_trigger": top["trigger"] if ranks or len(cases) == 1 else None,
-        "saturated": saturated,
-        "mean_debtrank": triggers["debtrank"].mean(),
-        "assets_failed": triggers["assets_failed"].max(),
-        "without_capital": int(np.isnan(capital).sum()),
-    }
-    finding = (
-        f"{'At worst, ' if len(cases) > 1 else 'Through contagion, '}{cases.name(system, int(top.name))} costs the "
-        f"system a further {percent(top['debtrank'])} of its capital, weighted by assets."
-    )
-    if saturated:
-        notes.append(_saturation(float(weight @ unprovoked), len(cases)))
-    if len(cases) > 1 and not ranks:
-        finding = "No trigger passes any stress on."
-        if saturated:
-            finding = f"The median trigger's DebtRank is {percent(triggers['debtrank'].median())}. No ranking is given."
+    if ranking.saturated:
+        notes.append(_saturation_note(float(weight @ saturation), len(cases)))
+
+    ranking.triggers.attrs["unranked"] = not ranking.is_meaningful
     return Result(
         "debtrank",
-        summary=summary,
-        tables={"triggers": triggers, "institutions": pd.DataFrame({"id": system.ids, **values})},
+        summary=_summary(system, ranking),
+        tables={"triggers": ranking.triggers, "institutions": pd.DataFrame({"id": system.ids, **ranking.stress})},
         notes=tuple(notes),
-        findings=(finding,),
-        charts=(Chart("bars", "triggers", "trigger", ("debtrank",), "DebtRank, by trigger"),)
-        if ranks
-        else (Chart("histogram", "triggers", "", ("debtrank",), "DebtRank of the triggers"),),
-        tracer=trace,
+        findings=(_finding(system, cases, ranking),),
+        charts=(_chart(ranking),),
+        tracer=partial(_trace, system, solver, cases, ranking),
     )
 
 
-def _saturation(unprovoked: float, cases: int) -> Note:
-    which = (
-        "most triggers end in that same state, and the differences between them do not say who matters"
-        if cases > 1
-        else "the figure says little about this trigger or shock"
-    )
+def _check_work(triggers: int, exposures: int) -> None:
+    if triggers * exposures > MOST_WORK:
+        cause = f"{triggers:,} triggers times {exposures:,} exposures is past the limit of {MOST_WORK:,}"
+        raise InputError(cause, "Choose triggers with --trigger, or consolidate the system.")
+
+
+def _require_columns(system: System) -> None:
+    """Total assets may be blank for some, but not for all."""
+    no_assets_at_all = np.isnan(system.column("total_assets")).all()
+    needs = {"capital": with_capital(system), "total_assets": np.full(system.size, no_assets_at_all)}
+    system.require_all("debtrank", needs)
+
+
+def _asset_weights(system: System, notes: list[str]) -> Floats:
+    assets = system.column("total_assets")
+    blank = np.isnan(assets)
+    if blank.any():
+        notes.append(f"total_assets is blank for {system.who(blank)}, which get no weight.")
+    return divide(np.nan_to_num(assets), np.nansum(assets))
+
+
+def _without_a_trigger(solver: DebtRankSolver, cases: Cases, weight: Floats) -> list[Note]:
+    """A trigger must not take the blame for what the shock does by itself."""
+    if not cases.triggers.size or not solver.shock_stress.any():
+        return []
+    harm = float(weight @ solver.run(NO_TRIGGER).added)
+    if harm <= 0:
+        return []
+    return [
+        caution(
+            f"Even with no trigger, contagion costs {percent(harm)} of capital, weighted by assets. "
+            "The figures of each trigger include such losses."
+        )
+    ]
+
+
+def _run_case(solver: DebtRankSolver, cases: Cases, case: int) -> Distress:
+    distress = solver.run(cases.triggers[case])
+    if not distress.converged:
+        raise ConvergenceError(f"DebtRank was still rising after {MOST_ROUNDS:,} rounds, at {cases.labels[case]}.")
+    return distress
+
+
+def _run_cases(solver: DebtRankSolver, cases: Cases, weight: Floats, saturation: Floats) -> _Ranking:
+    size = solver.network.size
+    several = len(cases) > 1
+    rows = []
+    total_stress = np.zeros(size)
+    worst_stress = np.zeros(size)
+    masked = np.zeros(size, bool)
+    saturated_cases = 0
+    for case in track(range(len(cases)), "Triggers", len(cases)):
+        distress = _run_case(solver, cases, case)
+        added = distress.added
+        harm = weight @ added
+        knock_on_failures = (distress.failed_in > 0).sum()
+        assets_failed = weight @ (distress.failed_in >= 0)
+        rows.append((cases.labels[case], harm, knock_on_failures, assets_failed))
+
+        harm_from_saturation = weight @ np.minimum(added, saturation)
+        if harm_from_saturation > NEARLY_ALL * harm:
+            saturated_cases += 1
+        if solver.single_hit:
+            masked |= _masks_its_stress(distress) & (solver.network.owed > 0)
+
+        stress = distress.stress
+        if several:
+            stress[cases.triggers[case]] = 0  # an institution's own turn as the trigger does not count
+        total_stress += stress
+        worst_stress = np.maximum(worst_stress, stress)
+
+    triggers = pd.DataFrame(rows, columns=["trigger", "debtrank", "failures", "assets_failed"])
+    columns = {"stress": total_stress}
+    if several:
+        columns = {"stress": total_stress / (len(cases) - 1), "worst_stress": worst_stress}
+    harmful_cases = int((triggers["debtrank"] > 0).sum())
+    return _Ranking(triggers, columns, saturated=2 * saturated_cases > harmful_cases, masked=masked)
+
+
+def _masks_its_stress(distress: Distress) -> Flags:
+    return (distress.stress > MATERIAL_STRESS) & (distress.transmitted < NEGLIGIBLE_PART * distress.stress)
+
+
+def _summary(system: System, ranking: _Ranking) -> dict[str, object]:
+    triggers = ranking.triggers
+    has_a_worst = ranking.is_meaningful or len(triggers) == 1
+    return {
+        "triggers": len(triggers),
+        "debtrank": ranking.worst["debtrank"],
+        "worst_trigger": ranking.worst["trigger"] if has_a_worst else None,
+        "saturated": ranking.saturated,
+        "mean_debtrank": triggers["debtrank"].mean(),
+        "assets_failed": triggers["assets_failed"].max(),
+        "without_capital": count_without_capital(system),
+    }
+
+
+def _finding(system: System, cases: Cases, ranking: _Ranking) -> str:
+    several = len(cases) > 1
+    if several and ranking.saturated:
+        median = ranking.triggers["debtrank"].median()
+        return f"The median trigger's DebtRank is {percent(median)}. No ranking is given."
+    if several and not ranking.is_meaningful:
+        return "No trigger passes any stress on."
+    opening = "At worst" if several else "Through contagion"
+    subject = cases.name(system, int(ranking.worst.name))
+    harm = percent(ranking.worst["debtrank"])
+    return f"{opening}, {subject} costs the system a further {harm} of its capital, weighted by assets."
+
+
+def _saturation_note(harm: float, cases: int) -> Note:
+    consequence = "the figure says little about this trigger or shock"
+    if cases > 1:
+        consequence = "most triggers end in that same state, and the differences between them do not say who matters"
     return caution(
         "Linear DebtRank saturates on this system: exposures are so large against capital that even a vanishing "
-        f"shock grows until {percent(unprovoked)} of capital, weighted by assets, is lost. So {which}. "
+        f"shock grows until {percent(harm)} of capital, weighted by assets, is lost. So {consequence}. "
         "Check what stands in the column capital, or use --variant single-hit."
     )
 
 
-@njit(cache=True, nogil=True)
-def _spread(
-    starts: Ints, creditors: Ints, impact: Floats, initial: Floats, single_hit: bool, rounds: int
-) -> tuple[Floats, Floats, Ints, Ints, bool]:
-    """Final stress, all that each passed on, and the rounds in which each was first hit and wiped out."""
-    stress, rise, passed, arriving = initial.copy(), initial.copy(), np.zeros(initial.size), np.zeros(initial.size)
-    reached, failed_in = np.where(initial > 0, 0, -1), np.where(initial >= 1, 0, -1)
-    for step in range(1, rounds):
-        for borrower in range(initial.size):
-            if rise[borrower] > 0:
-                passed[borrower] += rise[borrower]
-                for entry in range(starts[borrower], starts[borrower + 1]):
-                    arriving[creditors[entry]] += impact[entry] * rise[borrower]
-        moving = False
-        for bank in range(initial.size):
-            # The rise is carried itself, not found by subtraction, whose rounding noise would grow.
-            rise[bank] = min(arriving[bank], 1 - stress[bank])
-            stress[bank] += rise[bank]
-            arriving[bank] = 0
-            if single_hit and reached[bank] >= 0:
-                rise[bank] = 0
-            if reached[bank] < 0 and stress[bank] > 0:
-                reached[bank] = step
-            if failed_in[bank] < 0 and stress[bank] >= 1 - TIE:
-                failed_in[bank] = step
-            moving |= rise[bank] > 1e-15 * stress[bank]
-        if not moving:
-            return stress, passed, reached, failed_in, True
-    return stress, passed, reached, failed_in, False
+def _chart(ranking: _Ranking) -> Chart:
+    if ranking.is_meaningful:
+        return Chart("bars", "triggers", "trigger", ("debtrank",), "DebtRank, by trigger")
+    return Chart("histogram", "triggers", "", ("debtrank",), "DebtRank of the triggers")
+
+
+def _trace(system: System, solver: DebtRankSolver, cases: Cases, ranking: _Ranking) -> Trace:
+    builder = TraceBuilder(system)
+    shock_loss = solver.shock_stress * np.nan_to_num(solver.capital).clip(0)
+    shock = [own("shock", shock_loss)] if solver.shock.any() else []
+    for case, label in enumerate(cases.labels):
+        distress = _run_case(solver, cases, case)
+        order = np.where(distress.first_hit_in >= 0, distress.first_hit_in, np.inf)
+        builder.add(label, cases.triggers[case], distress.failed_in, [_credit_losses(solver, distress), *shock], order)
+    values = dict(ranking.stress)
+    if len(cases) > 1:
+        values["debtrank"] = ranking.triggers["debtrank"].to_numpy()
+    return builder.build(values)
+
+
+def _credit_losses(solver: DebtRankSolver, distress: Distress) -> Links:
+    """Stress stops at 1, so what arrived from each borrower is scaled to the loss that the lender took."""
+    network = solver.network
+    claims = network.claims_on(np.flatnonzero(distress.transmitted))
+    lender, borrower = network.lender[claims], network.borrower[claims]
+    arrived = solver.impact[claims] * distress.transmitted[borrower]
+    loss_taken = distress.added * np.nan_to_num(solver.capital)
+    loss_per_unit = divide(loss_taken, add_up(lender, arrived, network.size))
+    loss = arrived * loss_per_unit[lender]
+    return Links("credit", source=borrower, target=lender, loss=loss, round=distress.first_hit_in[borrower] + 1)
 
 
 def _is_linear(parameters: DebtRankParameters) -> bool:

@@ -194,17 +194,17 @@ def test_the_least_capital_of_a_funding_spiral(seed):
 
 
 def test_the_bound_for_funding_does_not_rest_on_the_scan():
-    from knockon.analytics.studies.remedies.funding import FundingContagion, FundingRemedyParameters
+    from knockon.analytics.studies.remedies.funding import FundingProblem, FundingRemedyParameters
 
     banks = system(
         [("B", "A", 1.0)], capital=[1, 8], minimum_capital=[0, 7.1], risk_weighted_assets=100, liquid_assets=[0, 400]
     )
     stress = pd.DataFrame({"id": ["B"], "market_loss_rate": [0.002], "outflow": [400]})
     parameters = FundingRemedyParameters(("A",), stress, liquid_haircut=0, funding_cost=0)
-    problem = FundingContagion(banks, parameters)
+    problem = FundingProblem(banks, parameters)
     assert problem.least_capital(10).extra.sum() == pytest.approx(0.1)
     # Had the scan returned 5, which works too, the bound would not have confirmed it.
-    assert problem._too_little(0, problem.required, np.array([0, 5.0]))[1] == pytest.approx(0.1)
+    assert problem._too_little(0, problem.must_save, np.array([0, 5.0]))[1] == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("seed", range(4))

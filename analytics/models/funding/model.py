@@ -1,12 +1,13 @@
 """The solvency-liquidity spiral of Jo (2012), FSI Award paper, sections 2.2, 2.3 and 4."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from knockon.analytics.contagion.cases import Cases, asset_shares, case_notes, cases_of, in_breach
 from knockon.analytics.contagion.failures import (
-    Failures,
-    check_failure_count,
+    NO_TRIGGER,
     failure_findings,
     failure_summary,
     failure_tables,
@@ -15,204 +16,194 @@ from knockon.analytics.contagion.failures import (
 from knockon.analytics.contagion.tracing import Links, TraceBuilder, own
 from knockon.analytics.contagion.verdicts import Outcome, fails_or_survives
 from knockon.analytics.declaration import Model, Reversal
-from knockon.analytics.models.funding.spiral import FundingParameters, Spiral
-from knockon.model.arrays import TIE, Floats, Ints, add_up, divide
+from knockon.analytics.models.funding.spiral import FundingParameters, Round, Spiral, with_survivors_last
+from knockon.analytics.models.funding.tables import Spirals, contagion_rounds, losses_by_round, macro_losses, run_cases
+from knockon.model.arrays import TIE, Flags, Floats, Ints, add_up
 from knockon.model.errors import listing
 from knockon.model.notes import caution
-from knockon.model.progress import track
 from knockon.model.result import Chart, Result, Trace
 from knockon.model.system import System
 from knockon.model.wording import figure, percent
 
-KINDS = ("credit", "fire_sale", "funding_cost", "market")
-MOST_LOSS_ROWS = 5_000_000
-GRID_UP_TO = 40
+GRID_UP_TO = 40  # institutions, for the table contagion_rounds
 
 
 def funding(system: System, parameters: FundingParameters) -> Result:
     """Credit losses lower the capital ratio. A lower ratio makes lost funding harder and dearer to replace,
-    which forces sales at a loss. An institution fails when its capital falls under its minimum.
+    which forces sales at a loss. With X[lender, borrower], in each round and for each survivor i:
+
+        credit       = loss + lgd * sum(X[i, j] for failed j)
+        withdrawn    = outflow + sum(X[j, i] for failed j)
+        gap          = clip(normal_ratio - (capital - credit) / RWA, 0, widest)
+        replaced     = withdrawn * (1 - (gap / widest) ** 2)
+        extra_cost   = cost_coefficient * (100 * gap) ** 3 / 100
+        funding_cost = extra_cost * (replaced + short-term debt to survivors)
+        fire_sale    = raised * q / (1 - q) + rest * z / (1 - z)
+
+    The widest gap is normal_ratio - minimum_ratio. What is not replaced is raised from liquid assets, at the haircut
+    q, and the rest from illiquid ones, at z. Liquid assets that remain take the shock's market loss. An institution
+    fails when these losses, less its net income under a shock, take its capital under its minimum. These are
+    equations 1 to 4 of Jo (2012), FSI Award paper, in the steps of its section 2.3.
+
+    B loses its claim of 4 on A, so its ratio of 12% is halfway from normal to minimum. Of the 40 that A had lent it,
+    it replaces 30 at 2.56% more, and raises 10 at a haircut of 20%. It keeps 8.732, above its minimum of 8.
+    >>> banks = pd.DataFrame({"id": ["A", "B"], "capital": 16, "minimum_capital": 8, "liquid_assets": 50})
+    >>> loans = pd.DataFrame({"lender": ["B", "A"], "borrower": ["A", "B"], "amount": [4, 40]})
+    >>> parameters = FundingParameters(trigger=("A",), normal_ratio=0.16, liquid_haircut=0.2)
+    >>> funding(System(banks, loans), parameters).tables["losses"]
+      trigger id  credit  fire_sale  funding_cost  market
+    0       A  B     4.0        2.5         0.768     0.0
     """
     system = system.checked()
-    spiral, cases = Spiral(system, parameters), cases_of(system, parameters)
-    untriggered = spiral.outcome(np.empty(0, np.int64))[1]
+    spiral = Spiral(system, parameters)
+    cases = cases_of(system, parameters)
+    untriggered = spiral.failure_rounds(NO_TRIGGER)
     notes = [*funding_notes(spiral, parameters), *without_a_trigger(cases, untriggered)]
     shares = asset_shares(system, notes)
-    failures, tables, totals = _run_cases(spiral, cases, notes)
-    tables = failure_tables(system, cases, failures, shares, untriggered) | tables
-    tables["triggers"]["loss"] = totals
-    if parameters.shocked:
-        tables = {"macro_losses": _macro_table(spiral), **tables}
+    spirals = run_cases(spiral, cases)
+    notes += _notes_on_losses(spiral, cases, spirals)
+
+    of_failures = failure_tables(system, cases, spirals.failures, shares, untriggered)
+    triggers = of_failures["triggers"].assign(loss=spirals.total_loss)
+    tables = {}
     if system.size <= GRID_UP_TO:
-        tables = {"contagion_rounds": _grid(system, cases, failures, tables["triggers"]), **tables}
+        tables["contagion_rounds"] = contagion_rounds(system, cases, spirals.failures, triggers)
+    if parameters.shocked:
+        tables["macro_losses"] = macro_losses(spiral)
+    tables["triggers"] = triggers
+    tables["failures"] = of_failures["failures"]
+    tables["shortfalls"] = spirals.shortfalls
+    tables["losses"] = spirals.losses
     if len(cases) == 1:
-        tables["rounds"] = _by_round(spiral, cases.triggers[0])
-    tables["shock_failures"] = pd.DataFrame({"id": system.ids[spiral.fallen]})
+        tables["rounds"] = losses_by_round(spiral, cases.triggers[0])
+    tables["shock_failures"] = pd.DataFrame({"id": system.ids[spiral.shock_failures]})
+
+    summary = failure_summary(system, triggers)
+    summary["shock_failures"] = len(spiral.shock_failures)
+    summary["worst_loss"] = max(spirals.total_loss)
+    findings = failure_findings(system, cases, triggers, shock_failures=untriggered == 0, in_breach=spiral.in_breach)
+    chart = Chart("bars", "triggers", "trigger", ("failures", "loss"), "Knock-on failures and losses, by trigger")
     return Result(
         "funding",
-        summary=failure_summary(system, tables["triggers"])
-        | {"shock_failures": len(spiral.fallen), "worst_loss": max(totals)},
+        summary=summary,
         tables=tables,
         notes=tuple(notes),
-        findings=tuple(failure_findings(system, cases, tables["triggers"], untriggered == 0, spiral.in_breach)),
-        charts=(
-            Chart("bars", "triggers", "trigger", ("failures", "loss"), "Knock-on failures and losses, by trigger"),
-        ),
-        tracer=lambda: _trace(spiral, cases),
+        findings=tuple(findings),
+        charts=(chart,),
+        tracer=partial(_trace, spiral, cases),
     )
 
 
 def funding_notes(spiral: Spiral, parameters: FundingParameters) -> list[str]:
+    """What any result of the spiral must say about its inputs."""
     system = spiral.system
     effect = (
         "Unless net income under a shock makes up for it, that counts as a failure in every case. The minimum is the "
         "column minimum_capital, or --minimum-ratio of RWA with --minimum-from-rwa, raised by --buffer."
     )
-    notes = in_breach(system, spiral.in_breach, "under the minimum capital", effect)
-    notes += case_notes(system, parameters, ("loss", "market_loss_rate", "outflow"))
-    return [*notes, *spiral.notes, *_free_funding(spiral)]
+    return [
+        *in_breach(system, spiral.in_breach, "under the minimum capital", effect),
+        *case_notes(system, parameters, reads=("loss", "market_loss_rate", "outflow")),
+        *spiral.notes,
+        *_notes_on_free_funding(spiral),
+    ]
 
 
-def _free_funding(spiral: Spiral) -> list[str]:
-    """At or above the normal ratio all funding is replaced at no cost, which switches the model's own channel off."""
-    system, constants = spiral.system, spiral.constants
-    replaced, cost = spiral.terms(spiral.capital - spiral.loss)
-    above = (spiral.capital - spiral.loss) / spiral.weighted >= constants["normal_ratio"]
-    free = spiral.known & above & (replaced == 1) & (cost == 0)
-    normal = listing(f"{100 * ratio:.4g}%" for ratio in np.unique(constants["normal_ratio"][free]))
-    if 2 * free.sum() > spiral.known.sum():
-        when = "After the shock's credit losses, " if spiral.loss.any() else ""
-        middle = percent(float(np.median((spiral.capital / spiral.weighted)[spiral.known])))
+def _funded_for_free(spiral: Spiral) -> Flags:
+    """Those that the shock's credit losses leave at or above the normal ratio, and that replace all at no cost."""
+    books = spiral.books
+    capital = books.capital - spiral.shock.credit_loss
+    terms = spiral.terms(capital)
+    at_normal_ratio = capital / books.risk_weighted_assets >= spiral.constants.normal_ratio
+    return books.known & at_normal_ratio & (terms.replacement_rate == 1) & (terms.extra_cost == 0)
+
+
+def _notes_on_free_funding(spiral: Spiral) -> list[str]:
+    """Free funding switches the model's own channel off."""
+    books, shock = spiral.books, spiral.shock
+    free = _funded_for_free(spiral)
+    normal = listing(f"{100 * ratio:.4g}%" for ratio in np.unique(spiral.constants.normal_ratio[free]))
+    if 2 * free.sum() > books.known.sum():
+        when = "After the shock's credit losses, " if shock.credit_loss.any() else ""
+        opening_ratios = (books.capital / books.risk_weighted_assets)[books.known]
+        median = percent(float(np.median(opening_ratios)))
         return [
             caution(
-                f"{when}{int(free.sum()):,} of {int(spiral.known.sum()):,} institutions are at or above the normal "
+                f"{when}{int(free.sum()):,} of {int(books.known.sum()):,} institutions are at or above the normal "
                 f"capital ratio of {normal}, where any outflow is replaced for free. The funding channel is off for "
                 "them until credit losses take them under it. "
-                f"Set --normal-ratio for this system, whose median opening ratio is {middle}."
+                f"Set --normal-ratio for this system, whose median opening ratio is {median}."
             )
         ]
-    if (free := free & (spiral.outflow > 0)).any():
+    free_outflow = free & (shock.outflow > 0)
+    if free_outflow.any():
         return [
-            f"The outflow of {figure(spiral.outflow[free].sum())} from {system.named(free)} costs nothing at or above "
-            f"the --normal-ratio of {normal}, unless credit losses take them under it."
+            f"The outflow of {figure(shock.outflow[free_outflow].sum())} from {spiral.system.named(free_outflow)} "
+            f"costs nothing at or above the --normal-ratio of {normal}, unless credit losses take them under it."
         ]
     return []
 
 
-def _run_cases(spiral: Spiral, cases: Cases, notes: list[str]) -> tuple[Failures, dict[str, pd.DataFrame], list[float]]:
-    """Every failure, the tables of losses, and each case's total loss."""
-    size = spiral.system.size
-    rows = len(cases) * (size - cases.triggers.shape[1])
-    complete = len(cases) * size <= MOST_LOSS_ROWS
-    if not complete:
+def _notes_on_losses(spiral: Spiral, cases: Cases, spirals: Spirals) -> list[str]:
+    """What the table `losses` leaves out."""
+    notes = []
+    if not spirals.lists_survivors:
         notes.append(
             "The losses table lists only failures, as it would be too long. Use --trigger for all of one case."
         )
-    # Millions of rows are filled in place, since every copy of them would count.
-    losses, owner = np.empty((len(KINDS), rows * complete)), np.empty(rows * complete, np.int32)
-    failed, at_failure, totals, count, unmarked = [], [], [], 0, 0.0
-    for case in track(range(len(cases)), "Triggers", len(cases)):
-        final, failed_in = spiral.outcome(cases.triggers[case])
-        at = np.flatnonzero(failed_in >= 0)
-        failed.append((np.full(at.size, case), at, failed_in[at]))
-        check_failure_count(count := count + at.size)
-        at = at[failed_in[at] > 0]
-        at_failure.append(np.vstack([final.losses[:, at], final.shortfall[at]]))
-        others = np.delete(np.arange(size), cases.triggers[case])
-        totals.append(final.losses[:, others].sum())
-        unmarked = max(unmarked, (spiral.market - final.losses[3])[others].sum())
-        if complete:
-            place = slice(case * others.size, (case + 1) * others.size)
-            losses[:, place], owner[place] = final.losses[:, others], others
-    if unmarked > TIE * spiral.market.sum():
+    market_loss = spiral.shock.market_loss.sum()
+    if spirals.market_loss_avoided > TIE * market_loss:
+        up_to = "up to " if len(cases) > 1 else ""
         notes.append(
             "Liquid assets that are sold take liquid_haircut, under fire_sale, in place of the market loss. So "
-            f"{'up to ' if len(cases) > 1 else ''}{figure(unmarked)} of the shock's market loss of "
-            f"{figure(spiral.market.sum())} is not in the column market."
+            f"{up_to}{figure(spirals.market_loss_avoided)} of the shock's market loss of {figure(market_loss)} "
+            "is not in the column market."
         )
-    failures = Failures(*map(np.concatenate, zip(*failed, strict=True)))
-    knock_on = Failures(*(column[failures.round > 0] for column in vars(failures).values()))
-    amounts = np.hstack(at_failure)
-    if complete:
-        case_of_row = np.repeat(np.arange(len(cases), dtype=np.int32), rows // len(cases))
-        listed = _loss_table(spiral, cases, case_of_row, owner, losses)
-    else:
-        listed = _loss_table(spiral, cases, knock_on.case, knock_on.institution, amounts)
-    return failures, {"shortfalls": _shortfalls(spiral, cases, knock_on, amounts), "losses": listed}, totals
-
-
-def _loss_table(spiral: Spiral, cases: Cases, case: np.ndarray, at: np.ndarray, losses: Floats) -> pd.DataFrame:
-    keys = {"trigger": pd.Index(cases.labels, dtype="str").array.take(case), "id": spiral.system.ids.array.take(at)}
-    return pd.DataFrame(keys | dict(zip(KINDS, losses, strict=False)), copy=False)
-
-
-def _shortfalls(spiral: Spiral, cases: Cases, knock_on: Failures, amounts: Floats) -> pd.DataFrame:
-    """The paper's Table 4-3, for each knock-on failure."""
-    credit, fire_sale, funding_cost, market, shortfall = amounts
-    buffer = spiral.capital - spiral.minimum + spiral.income
-    table = _loss_table(spiral, cases, knock_on.case, knock_on.institution, amounts[:0]).assign(
-        round=knock_on.round,
-        credit=credit,
-        funding=fire_sale + funding_cost,
-        market=market,
-        total=amounts[:4].sum(axis=0),
-        buffer=buffer[knock_on.institution],
-        shortfall=shortfall,
-    )
-    return table.sort_values(["trigger", "round", "id"], ignore_index=True)
-
-
-def _macro_table(spiral: Spiral) -> pd.DataFrame:
-    """The paper's Table 4-1."""
-    buffer = spiral.capital - spiral.minimum
-    columns = {"buffer": buffer, "minimum_capital": spiral.minimum, "credit": spiral.loss, "market": spiral.market}
-    ratio = divide(spiral.loss + spiral.market - spiral.income, buffer, np.nan)
-    frame = pd.DataFrame({"id": spiral.system.ids, **columns, "net_income": spiral.income, "macro_loss_ratio": ratio})
-    return frame[spiral.known].reset_index(drop=True)
-
-
-def _grid(system: System, cases: Cases, failures: Failures, triggers: pd.DataFrame) -> pd.DataFrame:
-    """The paper's Table 4-2: a row a trigger, a column an institution, and the round in which it fails."""
-    rounds = np.stack([failures.rounds_in(case, system.size) for case in range(len(cases))])
-    rounds[np.arange(len(cases))[:, None], cases.triggers] = -1
-    headers = [f"{key} (id)" if key in ("trigger", "failures") else key for key in system.ids]
-    grid = pd.DataFrame(rounds, columns=headers).astype("Int64")
-    return pd.concat([triggers["trigger"], grid.mask(grid < 0), triggers["failures"]], axis=1)
-
-
-def _by_round(spiral: Spiral, triggers: Ints) -> pd.DataFrame:
-    frames = []
-    for step, (now, failed_in) in enumerate(spiral.rounds(triggers), 1):
-        frame = pd.DataFrame({"round": step, "id": spiral.system.ids, **dict(zip(KINDS, now.losses, strict=True))})
-        frames.append(frame.assign(failed=failed_in == step)[(failed_in < 0) | (failed_in == step)])
-    return pd.concat(frames, ignore_index=True)
+    return notes
 
 
 def _trace(spiral: Spiral, cases: Cases) -> Trace:
-    builder, network = TraceBuilder(spiral.system), spiral.network
+    builder = TraceBuilder(spiral.system)
+    network = spiral.network
+    lender, borrower = network.lender, network.borrower
     for label, triggers in zip(cases.labels, cases.triggers, strict=True):
         final, failed_in = spiral.outcome(triggers)
-        failed, ended = np.flatnonzero(failed_in >= 0), np.where(failed_in >= 0, failed_in, network.size + 1)
-        links = []
-        for channel, entries, source, target, rate in (
-            ("credit", network.claims_on(failed), network.borrower, network.lender, spiral.constants["lgd"]),
-            ("funding", network.claims_of(failed), network.lender, network.borrower, final.withdrawal_cost),
-        ):
-            entries = entries[ended[source[entries]] < ended[target[entries]]]
-            loss = network.amount[entries] * rate[target[entries]]
-            links.append(Links(channel, source[entries], target[entries], loss, failed_in[source[entries]] + 1))
-        # What is left of the funding loss comes from the shock's outflow and from dearer short-term debt.
-        funding_loss = final.losses[1] + final.losses[2]
-        rest = funding_loss - add_up(links[1].target, np.asarray(links[1].loss), network.size)
-        rest[np.abs(rest) <= TIE * funding_loss] = 0
-        links += [own("shock", spiral.loss), own("funding", rest, 1), own("market", final.losses[3])]
+        failed = np.flatnonzero(failed_in >= 0)
+        along_exposures = partial(_losses_along, network.amount, failed_in)
+        credit = along_exposures("credit", network.claims_on(failed), borrower, lender, spiral.constants.lgd)
+        withdrawals = along_exposures("funding", network.claims_of(failed), lender, borrower, final.withdrawal_cost)
+        links = [
+            credit,
+            withdrawals,
+            own("shock", spiral.shock.credit_loss),
+            own("funding", _own_funding_loss(final, withdrawals), round=1),
+            own("market", final.market),
+        ]
         builder.add(label, triggers, failed_in, links)
     return builder.build()
 
 
+def _losses_along(
+    amount: Floats, failed_in: Ints, channel: str, entries: Ints, source: Ints, target: Ints, loss_rate: Floats
+) -> Links:
+    """The losses on these entries of the network, at each target's rate, where the source failed before the target."""
+    order = with_survivors_last(failed_in)
+    entries = entries[order[source[entries]] < order[target[entries]]]
+    source, target = source[entries], target[entries]
+    return Links(channel, source, target, loss=amount[entries] * loss_rate[target], round=failed_in[source] + 1)
+
+
+def _own_funding_loss(final: Round, withdrawals: Links) -> Floats:
+    """What withdrawals leave of the funding loss comes from the shock's outflow, and from dearer short-term debt."""
+    funding_loss = final.funding_loss
+    rest = funding_loss - add_up(withdrawals.target, np.asarray(withdrawals.loss), funding_loss.size)
+    return np.where(np.abs(rest) <= TIE * funding_loss, 0, rest)
+
+
 def _verdict(outcome: Outcome) -> str:
     said = fails_or_survives(outcome, why=", which takes it under its minimum")
-    minimum = np.nan_to_num(outcome.inputs.get("minimum_capital", 0.0)) * (1 + outcome.parameters.get("buffer", 0))
+    buffer = outcome.parameters.get("buffer", 0)
+    minimum = np.nan_to_num(outcome.inputs.get("minimum_capital", 0.0)) * (1 + buffer)
     if outcome.failed_in is None and minimum:
         return f"{said} It must keep {figure(minimum)}."
     return said

@@ -14,11 +14,13 @@ from knockon.model.system import System
 from knockon.model.wording import percent
 
 SHOCK_SECTIONS = ("credit", "market", "outflow")
-DEPOSIT_PARTS = ("deposits_sme", "deposits_corporate")
+DEPOSIT_PARTS = ("deposits_sme", "deposits_corporate")  # columns whose amounts are also in `deposits`
 
 
 @dataclass(frozen=True)
 class MacroShock:
+    """What a scenario does to each institution."""
+
     loss: Floats
     market_loss: Floats  # on all liquid assets, if none is sold
     outflow: Floats
@@ -26,61 +28,122 @@ class MacroShock:
 
 
 def scenario_section(scenario: Mapping[str, object] | None) -> Section:
-    return Section(scenario or {}, "the scenario").allow(
-        (*SHOCK_SECTIONS, "haircut", "parameters", "sectors", MAY_LACK)
-    )
+    """A parsed scenario file, checked for tables that it may not have. No file is an empty scenario."""
+    tables = (*SHOCK_SECTIONS, "haircut", "parameters", "sectors", MAY_LACK)
+    return Section(scenario or {}, "the scenario").allow(tables)
+
+
+def sector_or_id(system: System) -> pd.Series:
+    """The name by which a scenario knows each institution: its sector, or its id where it has none."""
+    return system.text("sector").fillna(system.institutions["id"])
 
 
 def macro_shock(system: System, scenario: Section, notes: list[str]) -> MacroShock:
-    loans, holdings = system.loan_books, system.holdings
-    loss, market, haircut = np.zeros(system.size), np.zeros(system.size), np.full(system.size, np.nan)
-    for name, book, table in (("credit", loans, "loan_books"), ("market", holdings, "holdings")):
-        if name in scenario and (without := ~system.ids.isin(book["institution"])).any():
-            notes.append(f"{system.who(without)} have no {table}, so the scenario gives them no {name} loss.")
+    """The scenario's rates, applied to each institution's loans, holdings and funding."""
+    notes += _missing_books(system, scenario)
+    loss = np.zeros(system.size)
     if "credit" in scenario:
-        credit = scenario.section("credit").allow(("default", "by_lender", "by_loan"))
-        lender_sector = (
-            system.text("sector").fillna(system.institutions["id"]).iloc[system.positions(loans["institution"])]
-        )
-        rate = _rates(loans["sector"], credit.shares("by_loan"))
-        rate = np.where(np.isnan(rate), _rates(lender_sector, credit.shares("by_lender")), rate)
-        named = ~np.isnan(rate)
-        if not named.all():
-            default = credit.number("default", low=0, high=1)
-            rate = np.where(named, rate, default)
-            if (total := loans["amount"].sum()) and (credit.shares("by_loan") or credit.shares("by_lender")):
-                notes.append(
-                    f"The scenario's rates by sector reach {percent(loans['amount'][named].sum() / total)} of the "
-                    f"loans. The rest take its default of {percent(default)}."
-                )
-        loss = system.total_by_institution(loans, rate * loans["amount"].to_numpy())
+        loss = _credit_loss(system, scenario, notes)
     notes += _unmatched_names(system, scenario)
+    market_loss = np.zeros(system.size)
     if "market" in scenario:
-        market = _by_class(system, scenario, "market")
+        market_loss = _loss_on_holdings(system, scenario, "market")
+    haircut = np.full(system.size, np.nan)
     if "haircut" in scenario:
-        # Liquid assets that are not listed among the holdings count as cash.
-        held = system.total_by_institution(holdings)
-        liquid = np.fmax(held, system.column("liquid_assets"))
-        haircut = np.where(held > 0, divide(_by_class(system, scenario, "haircut"), liquid), np.nan)
-        if (own := (held > 0) & ~np.isnan(system.column("liquid_haircut"))).any():
-            notes.append(f"The scenario's [haircut] is not used for {system.who(own)}, which have a liquid_haircut.")
-    return MacroShock(loss, market, _outflow(system, scenario, notes), haircut)
+        haircut = _liquid_haircut(system, scenario, notes)
+    return MacroShock(loss, market_loss, _outflow(system, scenario, notes), haircut)
+
+
+def _credit_loss(system: System, scenario: Section, notes: list[str]) -> Floats:
+    """A loan takes the loss rate of its own sector, or else that of its lender's sector, or else the default."""
+    loans = system.loan_books
+    credit = scenario.section("credit").allow(("default", "by_lender", "by_loan"))
+    by_loan = credit.shares("by_loan")
+    by_lender = credit.shares("by_lender")
+    lender_sector = sector_or_id(system).iloc[system.positions(loans["institution"])]
+    rate = _rates(loans["sector"], by_loan)
+    rate = np.where(np.isnan(rate), _rates(lender_sector, by_lender), rate)
+    has_rate = ~np.isnan(rate)
+    if not has_rate.all():
+        default = credit.number("default", low=0, high=1)
+        rate = np.where(has_rate, rate, default)
+        all_loans = loans["amount"].sum()
+        if all_loans and (by_loan or by_lender):
+            reach = loans["amount"][has_rate].sum() / all_loans
+            notes.append(
+                f"The scenario's rates by sector reach {percent(reach)} of the loans. "
+                f"The rest take its default of {percent(default)}."
+            )
+    return system.total_by_institution(loans, rate * loans["amount"].to_numpy())
+
+
+def _loss_on_holdings(system: System, scenario: Section, section: str) -> Floats:
+    """Each institution's holdings times the rates that this section gives by asset class."""
+    holdings = system.holdings
+    rate = _rates(holdings["asset_class"], scenario.shares(section))
+    if np.isnan(rate).any():
+        missing = listing(map(repr, holdings["asset_class"][np.isnan(rate)].unique()))
+        fix = "Add it to a copy of the scenario (knockon preset)."
+        raise scenario.error(section, f"has no rate for {missing}", fix)
+    return system.total_by_institution(holdings, rate * holdings["amount"].to_numpy())
+
+
+def _liquid_haircut(system: System, scenario: Section, notes: list[str]) -> Floats:
+    """The mean haircut on liquid assets. Those that are not listed among the holdings count as cash."""
+    held = system.total_by_institution(system.holdings)
+    liquid = np.fmax(held, system.column("liquid_assets"))
+    mean_haircut = divide(_loss_on_holdings(system, scenario, "haircut"), liquid)
+    overruled = (held > 0) & ~np.isnan(system.column("liquid_haircut"))
+    if overruled.any():
+        notes.append(f"The scenario's [haircut] is not used for {system.who(overruled)}, which have a liquid_haircut.")
+    return np.where(held > 0, mean_haircut, np.nan)
+
+
+def _outflow(system: System, scenario: Section, notes: list[str]) -> Floats:
+    """Each column of funding times its run-off rate."""
+    rates = scenario.shares("outflow")
+    outflow = np.zeros(system.size)
+    for column, rate in rates.items():
+        amount = system.column(column)
+        blank = np.isnan(amount)
+        if column in DEPOSIT_PARTS:
+            rate -= rates.get("deposits", 0.0)  # that much of it runs off with all deposits
+        elif blank.any():
+            notes.append(f"{column} is blank for {system.who(blank)}, so none of it runs off.")
+        outflow += np.nan_to_num(amount) * rate
+    return outflow.clip(0)
+
+
+def _missing_books(system: System, scenario: Section) -> list[str]:
+    notes = []
+    for section, table in (("credit", "loan_books"), ("market", "holdings")):
+        without = ~system.ids.isin(system.tables[table]["institution"])
+        if section in scenario and without.any():
+            notes.append(f"{system.who(without)} have no {table}, so the scenario gives them no {section} loss.")
+    return notes
 
 
 def _unmatched_names(system: System, scenario: Section) -> list[str]:
-    credit, classes = scenario.section("credit"), system.holdings["asset_class"]
-    lenders = system.text("sector").fillna(system.institutions["id"])[system.ids.isin(system.loan_books["institution"])]
-    cautions = []
-    for place, rates, present, what in (
-        ("credit.by_loan", credit.shares("by_loan"), system.loan_books["sector"], "sector of the loan books"),
-        ("credit.by_lender", credit.shares("by_lender"), lenders, "sector of the lenders with loan books"),
-        ("market", scenario.shares("market"), classes, "asset class"),
-        ("haircut", scenario.shares("haircut"), classes, "asset class"),
-    ):
+    """A caution for each name in the scenario that matches nothing in the system."""
+
+    def check(place: str, rates: Mapping[str, float], present: pd.Series, what: str, has_default: bool) -> list[str]:
         check_distinct(scenario, place, rates, _spelling)
-        cautions += unmatched(scenario, f"[{place}]", rates, set(present), what, _spelling, place.startswith("credit"))
+        return unmatched(scenario, f"[{place}]", rates, set(present), what, _spelling, has_default)
+
+    credit = scenario.section("credit")
+    by_loan = credit.shares("by_loan")
+    by_lender = credit.shares("by_lender")
+    loans = system.loan_books
+    lenders = sector_or_id(system)[system.ids.isin(loans["institution"])]
+    classes = system.holdings["asset_class"]
     columns = set(system.institutions.select_dtypes("number"))
-    return cautions + unmatched(scenario, "[outflow]", scenario.shares("outflow"), columns, "column", str)
+    return [
+        *check("credit.by_loan", by_loan, loans["sector"], "sector of the loan books", has_default=True),
+        *check("credit.by_lender", by_lender, lenders, "sector of the lenders with loan books", has_default=True),
+        *check("market", scenario.shares("market"), classes, "asset class", has_default=False),
+        *check("haircut", scenario.shares("haircut"), classes, "asset class", has_default=False),
+        *unmatched(scenario, "[outflow]", scenario.shares("outflow"), columns, "column", spelling=str),
+    ]
 
 
 def _spelling(name: str) -> str:
@@ -88,26 +151,6 @@ def _spelling(name: str) -> str:
 
 
 def _rates(names: pd.Series, rates: Mapping[str, float]) -> Floats:
-    lookup = {_spelling(name): rate for name, rate in rates.items()}
-    return np.array([lookup.get(_spelling(name), np.nan) for name in names], float)
-
-
-def _by_class(system: System, scenario: Section, section: str) -> Floats:
-    classes = system.holdings["asset_class"]
-    rate = _rates(classes, scenario.shares(section))
-    if np.isnan(rate).any():
-        missing = listing(map(repr, classes[np.isnan(rate)].unique()))
-        raise scenario.error(
-            section, f"has no rate for {missing}", "Add it to a copy of the scenario (knockon preset)."
-        )
-    return system.total_by_institution(system.holdings, rate * system.holdings["amount"].to_numpy())
-
-
-def _outflow(system: System, scenario: Section, notes: list[str]) -> Floats:
-    rates, total = scenario.shares("outflow"), np.zeros(system.size)
-    for name, rate in rates.items():
-        amount = system.column(name)
-        if name not in DEPOSIT_PARTS and np.isnan(amount).any():
-            notes.append(f"{name} is blank for {system.who(np.isnan(amount))}, so none of it runs off.")
-        total += np.nan_to_num(amount) * (rate - rates.get("deposits", 0.0) * (name in DEPOSIT_PARTS))
-    return total.clip(0)
+    """The rate for each name, however it is spelt, or NaN where there is none."""
+    by_spelling = {_spelling(name): rate for name, rate in rates.items()}
+    return np.array([by_spelling.get(_spelling(name), np.nan) for name in names], float)

@@ -1,30 +1,30 @@
-"""The rounds of the solvency-liquidity spiral (Jo 2012, sections 2.2 and 2.3)."""
+"""The rounds of the solvency-liquidity spiral (Jo 2012, section 2.3)."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from knockon.analytics.contagion.balance_sheet import refuse
-from knockon.analytics.contagion.cases import EachStress, shock_column, with_capital
+from knockon.analytics.contagion.cases import EachStress
 from knockon.analytics.contagion.scenario_names import check_distinct
-from knockon.analytics.models.funding.scenario import SHOCK_SECTIONS, macro_shock, scenario_section
+from knockon.analytics.models.funding import equations
+from knockon.analytics.models.funding.books import given_or, read_books, read_income, read_shock
+from knockon.analytics.models.funding.equations import Constants
+from knockon.analytics.models.funding.scenario import SHOCK_SECTIONS, macro_shock, scenario_section, sector_or_id
 from knockon.model.arrays import TIE, Flags, Floats, Ints, add_up, divide
+from knockon.model.documents import Section
 from knockon.model.errors import InputError, suggestion
 from knockon.model.parameters import option, share
 from knockon.model.system import System
 
-Exposure = tuple[Floats, Floats, Floats]  # claims on the failed, funding from them, and short-term debt to the others
-BY_SECTOR = (
-    *("lgd", "normal_ratio", "minimum_ratio", "cost_coefficient", "illiquid_haircut", "buffer"),
-    *("replacement_rate", "funding_cost", "liquid_haircut"),
-)
+LOSS_KINDS = ("credit", "fire_sale", "funding_cost", "market")
 
 
 @dataclass(frozen=True)
 class FundingParameters(EachStress):
+    """The options of the funding spiral. The defaults are the paper's, for Korea in 2010."""
+
     scenario: dict[str, Any] | None = option(None, "A scenario file, or the preset jo-2012.", document=True)
     lgd: float = share(1.0, "Loss given default on claims.")
     normal_ratio: float = share(0.1462, "The capital ratio at which funding is replaced in full and at no extra cost.")
@@ -52,160 +52,214 @@ class FundingParameters(EachStress):
 
     @property
     def shocked(self) -> bool:
+        """Whether there is a shock's table, or a scenario with losses or outflows."""
         return self.shock is not None or any(name in (self.scenario or {}) for name in SHOCK_SECTIONS)
 
 
-@dataclass(frozen=True)
-class Round:
+class Exposure(NamedTuple):
+    """Each institution's ties to a set of failed ones."""
+
+    claims: Floats  # on the failed
+    funding: Floats  # from the failed
+    short_term_debt: Floats  # to the survivors
+
+
+class FundingTerms(NamedTuple):
+    """The terms on which each institution finds new funding."""
+
+    replacement_rate: Floats  # γ
+    extra_cost: Floats  # μ
+
+
+class Round(NamedTuple):
     """Every institution's losses, given the failures before this round."""
 
-    losses: Floats  # a row for each of KINDS
+    credit: Floats
+    fire_sale: Floats
+    funding_cost: Floats
+    market: Floats
     withdrawal_cost: Floats  # the loss for each unit of funding withdrawn
     shortfall: Floats  # how far under its minimum the institution ends
 
+    @property
+    def losses(self) -> Floats:
+        """A row for each of LOSS_KINDS."""
+        return np.array([self.credit, self.fire_sale, self.funding_cost, self.market])
+
+    @property
+    def funding_loss(self) -> Floats:
+        """The paper's FL: equations 1 and 2 together."""
+        return self.fire_sale + self.funding_cost
+
 
 class Spiral:
-    """A system made ready for many runs. An institution with blank capital takes credit losses only."""
+    """A system made ready for many runs. An institution with blank capital takes credit losses only.
+
+    Its methods take `extra`, capital added to each institution, and `kept`, the share left of each exposure.
+    """
 
     def __init__(self, system: System, parameters: FundingParameters) -> None:
-        self.system, self.network, self.notes = system, system.network, list[str]()
-        scenario = scenario_section(parameters.scenario)
-        self.constants = constants = _constants(system, parameters)
+        self.system = system
+        self.network = system.network
         self.carry_losses = parameters.carry_losses
-        self.known = known = with_capital(system)
-        assets, minimum = system.column("risk_weighted_assets"), system.column("minimum_capital")
-        if parameters.minimum_from_rwa:
-            minimum = np.where(np.isnan(minimum), constants["minimum_ratio"] * assets, minimum)
+        self.notes: list[str] = []
+
+        scenario = scenario_section(parameters.scenario)
+        self.constants = _constants_by_sector(system, parameters, scenario)
         macro = macro_shock(system, scenario, self.notes)
-        haircut = pd.Series(system.column("liquid_haircut")).fillna(pd.Series(macro.haircut))
-        haircut = haircut.fillna(pd.Series(constants["liquid_haircut"])).to_numpy()
-        needs = {
-            "capital": known,
-            "minimum_capital": known & np.isnan(minimum),
-            "liquid_assets": known,
-            "liquid_haircut": known & np.isnan(haircut) & (system.column("liquid_assets") != 0),
-        }
-        otherwise = {
-            "minimum_capital": "Or give --minimum-from-rwa, which needs risk_weighted_assets.",
-            "liquid_haircut": "Or give --liquid-haircut.",
-        }
-        system.require_all("funding", needs, otherwise)
-        self.capital = np.nan_to_num(system.column("capital"))
-        self.minimum = np.nan_to_num(minimum) * (1 + constants["buffer"])
-        self.weighted = np.where(known, np.where(np.isnan(assets), minimum / constants["minimum_ratio"], assets), 1)
-        refuse(system, self.weighted <= 0, "Risk-weighted assets are zero", "Give them, or a positive minimum_capital.")
-        self.liquid = np.nan_to_num(system.column("liquid_assets"))
-        self.haircut = np.nan_to_num(haircut)
-        refuse(system, self.haircut >= 1, "liquid_haircut is 1", "Give a share below 1.")
-        self.loss = macro.loss + shock_column(system, parameters.shock, "loss")
-        self.outflow = macro.outflow + shock_column(system, parameters.shock, "outflow")
-        self.market = macro.market_loss + shock_column(system, parameters.shock, "market_loss_rate") * self.liquid
-        income = system.column("net_income")
-        if parameters.shocked and (blank := known & np.isnan(income)).any():
-            self.notes.append(f"net_income is blank for {system.who(blank)}, so no income offsets their losses.")
-        self.income = np.nan_to_num(income) * parameters.shocked
-        short = system.exposures["amount"].to_numpy() * (system.maturity_months <= parameters.short_term_months)
-        self.short = add_up(self.network.pair_of_row, short, len(self.network.amount))
-        self.short_owed = add_up(self.network.borrower, self.short, system.size)
-        self.tolerance = TIE * (np.abs(self.capital) + self.minimum + np.abs(self.loss))
-        opening = self.minimum - (self.capital - self.loss - self.market + self.income)
-        nothing = np.zeros(system.size)
-        self.opening = Round(np.stack([self.loss, nothing, nothing, self.market]), nothing, opening)
-        self.fallen = np.flatnonzero(known & (opening > self.tolerance))
-        self.in_breach = known & (self.minimum - self.capital > self.tolerance)
+        books = read_books(system, self.constants, macro.haircut, parameters.minimum_from_rwa)
+        income = read_income(system, books, self.notes) if parameters.shocked else np.zeros(system.size)
+        self.books = books
+        self.shock = read_shock(system, books, macro, parameters.shock, income)
+
+        self.short_term = _short_term_amounts(system, parameters.short_term_months)  # of each exposure
+        self._short_term_debt = add_up(self.network.borrower, self.short_term, system.size)
+
+        self.tolerance = TIE * (np.abs(books.capital) + books.minimum + np.abs(self.shock.credit_loss))
+        self.opening = self._round_zero()
+        self.shock_failures = np.flatnonzero(books.known & (self.opening.shortfall > self.tolerance))
+        self.in_breach = books.known & (books.minimum - books.capital > self.tolerance)
+
+    def _round_zero(self) -> Round:
+        """The shock's credit and market losses, before any funding is lost."""
+        shock = self.shock
+        capital_left = self.books.capital - shock.credit_loss - shock.market_loss + shock.income
+        nothing = np.zeros(self.system.size)
+        return Round(
+            credit=shock.credit_loss,
+            fire_sale=nothing,
+            funding_cost=nothing,
+            market=shock.market_loss,
+            withdrawal_cost=nothing,
+            shortfall=self.books.minimum - capital_left,
+        )
 
     def exposure_to(self, failed: Flags, kept: Floats | None = None) -> Exposure:
         """Each institution's claims on the failed, its funding from them, and its short-term debt to the others."""
         network, size = self.network, self.network.size
-        claims, loans = network.claims_on(np.flatnonzero(failed)), network.claims_of(np.flatnonzero(failed))
-        kept_claims, kept_loans = (1.0, 1.0) if kept is None else (kept[claims], kept[loans])
-        short = self.short_owed if kept is None else add_up(network.borrower, self.short * kept, size)
-        return (
-            add_up(network.lender[claims], network.amount[claims] * kept_claims, size),
-            add_up(network.borrower[loans], network.amount[loans] * kept_loans, size),
-            (short - add_up(network.borrower[loans], self.short[loans] * kept_loans, size)).clip(0),
+        amount = network.amount
+        short_term = self.short_term
+        short_term_debt = self._short_term_debt
+        if kept is not None:
+            amount = amount * kept
+            short_term = short_term * kept
+            short_term_debt = add_up(network.borrower, short_term, size)
+        positions = np.flatnonzero(failed)
+        to_failed = network.claims_on(positions)
+        from_failed = network.claims_of(positions)
+        funded = network.borrower[from_failed]
+        short_term_from_failed = add_up(funded, short_term[from_failed], size)
+        return Exposure(
+            claims=add_up(network.lender[to_failed], amount[to_failed], size),
+            funding=add_up(funded, amount[from_failed], size),
+            short_term_debt=(short_term_debt - short_term_from_failed).clip(0),
         )
 
-    def terms(self, capital: Floats) -> tuple[Floats, Floats]:
-        """With this much capital: the share of lost funding that is replaced, and the extra cost of funding."""
+    def terms(self, capital: Floats) -> FundingTerms:
+        """Step 4: equations 3 and 4 at this much capital, or the constants that were given in their place."""
         constants = self.constants
-        span = constants["normal_ratio"] - constants["minimum_ratio"]
-        gap = (constants["normal_ratio"] - capital / self.weighted).clip(0, span)
-        replaced = 1 - (gap / span) ** 2
-        cost = constants["cost_coefficient"] * (100 * gap) ** 3 / 100
-        return (
-            np.where(np.isnan(constants["replacement_rate"]), replaced, constants["replacement_rate"]),
-            np.where(np.isnan(constants["funding_cost"]), cost, constants["funding_cost"]) * self.known,
+        capital_ratio = capital / self.books.risk_weighted_assets
+        gap = equations.ratio_gap(capital_ratio, constants.normal_ratio, constants.minimum_ratio)
+        replaced = equations.replacement_rate(gap, constants.normal_ratio, constants.minimum_ratio)
+        cost = equations.extra_funding_cost(gap, constants.cost_coefficient)
+        return FundingTerms(
+            replacement_rate=given_or(constants.replacement_rate, replaced),
+            extra_cost=np.where(self.books.known, given_or(constants.funding_cost, cost), 0),
         )
 
     def assess(self, exposure: Exposure, before: Round | None, extra: Floats | float = 0.0) -> Round:
-        """Equations 1 to 4. The capital ratio bears credit losses alone, so only who has failed matters, not when."""
-        (claims, funding, short), constants, haircut = exposure, self.constants, self.haircut
-        credit = self.loss + constants["lgd"] * claims
-        carried = 0.0
-        if self.carry_losses and before is not None:
-            carried = before.losses[1:].sum(axis=0) - self.income
-        replaced, cost = self.terms(self.capital + extra - credit - carried)
-        withdrawn = funding + self.outflow
-        unreplaced = (1 - replaced) * withdrawn * self.known
-        raised = np.minimum(unreplaced, self.liquid * (1 - haircut))
-        illiquid = constants["illiquid_haircut"]
-        fire_sale = raised * haircut / (1 - haircut) + (unreplaced - raised) * illiquid / (1 - illiquid)
-        market = self.market * (1 - divide(raised / (1 - haircut), self.liquid))
-        losses = np.stack([credit, fire_sale, (replaced * withdrawn + short) * cost, market])
-        shortfall = self.minimum - (self.capital + extra - losses.sum(axis=0) + self.income)
-        return Round(losses, divide(fire_sale, withdrawn) + replaced * cost, np.where(self.known, shortfall, -np.inf))
+        """Steps 2 to 7. The capital ratio bears credit losses alone, so only who has failed matters, not when.
 
-    def least_shortfall(self, exposure: Exposure, low: Floats, high: Floats) -> Floats:
-        """A bound under the first round's shortfall, for any extra capital from `low` to `high`.
-
-        More capital lowers every loss but two: more funding is replaced at a cost, and more assets stay to be marked.
+        Under `carry_losses` it also bears the other losses of the round `before`.
         """
-        weak, strong = self.assess(exposure, None, low), self.assess(exposure, None, high)
-        least_replaced, _ = self.terms(self.capital + low - weak.losses[0])
-        most_replaced, least_cost = self.terms(self.capital + high - weak.losses[0])
-        dearer = (most_replaced - least_replaced) * (exposure[1] + self.outflow) * least_cost
-        return strong.shortfall - dearer - (strong.losses[3] - weak.losses[3])
+        books, shock = self.books, self.shock
+        capital = books.capital + extra
+
+        credit = shock.credit_loss + self.constants.lgd * exposure.claims
+        capital_for_ratio = capital - credit
+        if self.carry_losses and before is not None:
+            capital_for_ratio -= before.funding_loss + before.market - shock.income
+        terms = self.terms(capital_for_ratio)
+
+        withdrawn = exposure.funding + shock.outflow
+        replaced = terms.replacement_rate * withdrawn
+        cash_needed = np.where(books.known, (1 - terms.replacement_rate) * withdrawn, 0)
+        from_liquid = equations.cash_from_liquid_assets(cash_needed, books.liquid, books.liquid_haircut)
+        loss_on_liquid = equations.fire_sale_loss(from_liquid, books.liquid_haircut)
+        loss_on_illiquid = equations.fire_sale_loss(cash_needed - from_liquid, self.constants.illiquid_haircut)
+        fire_sale = loss_on_liquid + loss_on_illiquid
+        funding_cost = equations.funding_cost_loss(replaced, exposure.short_term_debt, terms.extra_cost)
+        market = equations.market_loss(shock.market_loss, from_liquid, books.liquid, books.liquid_haircut)
+
+        capital_left = capital - (credit + fire_sale + funding_cost + market) + shock.income
+        return Round(
+            credit=credit,
+            fire_sale=fire_sale,
+            funding_cost=funding_cost,
+            market=market,
+            withdrawal_cost=divide(fire_sale, withdrawn) + terms.replacement_rate * terms.extra_cost,
+            shortfall=np.where(books.known, books.minimum - capital_left, -np.inf),
+        )
 
     def rounds(
         self, triggers: Ints, extra: Floats | float = 0.0, kept: Floats | None = None
     ) -> Iterator[tuple[Round, Ints]]:
-        """Each round, with the round of failure so far, until one brings no new failure."""
-        failed_in, before = np.full(self.network.size, -1), None
+        """Steps 8 and 9: each round from 1, with the rounds of failure so far, until one brings no new failure."""
+        failed_in = np.full(self.network.size, -1)
         failed_in[triggers] = 0
-        failed_in[self.known & (self.opening.shortfall - extra > self.tolerance)] = 0
-        for step in range(1, self.network.size + 2):
-            before = self.assess(self.exposure_to(failed_in >= 0, kept), before, extra)
-            failing = (failed_in < 0) & (before.shortfall > self.tolerance)
-            failed_in[failing] = step
-            yield before, failed_in
+        failed_in[self.books.known & (self.opening.shortfall - extra > self.tolerance)] = 0
+        latest = None
+        for this_round in range(1, self.network.size + 2):
+            latest = self.assess(self.exposure_to(failed_in >= 0, kept), latest, extra)
+            failing = (failed_in < 0) & (latest.shortfall > self.tolerance)
+            failed_in[failing] = this_round
+            yield latest, failed_in
             if not failing.any():
                 return
 
+    def failure_rounds(self, triggers: Ints, extra: Floats | float = 0.0) -> Ints:
+        """Each institution's round of failure, or -1 for a survivor."""
+        for _, failed_so_far in self.rounds(triggers, extra):
+            failed_in = failed_so_far
+        return failed_in
+
     def outcome(self, triggers: Ints, extra: Floats | float = 0.0, kept: Floats | None = None) -> tuple[Round, Ints]:
-        """Each institution's losses as of its failure, or of the end."""
+        """Each institution's losses as of its failure, or of the end, and its round of failure."""
         final = self.opening
-        for step, (now, failed_in) in enumerate(self.rounds(triggers, extra, kept), 1):
-            live = (failed_in < 0) | (failed_in == step)
-            final = Round(
-                *(np.where(live, new, old) for new, old in zip(vars(now).values(), vars(final).values(), strict=True))
-            )
+        for this_round, (latest, failed_in) in enumerate(self.rounds(triggers, extra, kept), 1):
+            standing = standing_before(this_round, failed_in)
+            final = Round._make([np.where(standing, new, old) for new, old in zip(latest, final, strict=True)])
         return final, failed_in
 
 
-def _constants(system: System, parameters: FundingParameters) -> dict[str, Floats]:
-    values = {name: np.full(system.size, getattr(parameters, name), float) for name in BY_SECTOR}
-    sectors, sector = (
-        scenario_section(parameters.scenario).section("sectors"),
-        system.text("sector").fillna(system.institutions["id"]),
-    )
-    check_distinct(scenario_section(parameters.scenario), "sectors", sectors.values)
-    for name in sectors.values:
-        members = (sector.str.casefold() == name.casefold()).to_numpy()
+def standing_before(this_round: int, failed_in: Ints) -> Flags:
+    """Those that had not failed when this round began."""
+    return (failed_in < 0) | (failed_in >= this_round)
+
+
+def with_survivors_last(failed_in: Ints) -> Ints:
+    """Rounds of failure that compare in order: a survivor's is later than any other."""
+    return np.where(failed_in >= 0, failed_in, failed_in.size + 1)
+
+
+def _short_term_amounts(system: System, months: float) -> Floats:
+    """How much of each entry of the network matures within so many months."""
+    amount_of_row = np.where(system.maturity_months <= months, system.exposures["amount"].to_numpy(), 0)
+    return add_up(system.network.pair_of_row, amount_of_row, len(system.network.amount))
+
+
+def _constants_by_sector(system: System, parameters: FundingParameters, scenario: Section) -> Constants:
+    """The parameters for all, with those of the scenario's [sectors] for the members of each."""
+    values = {name: np.full(system.size, getattr(parameters, name), float) for name in Constants._fields}
+    sectors = scenario.section("sectors")
+    sector_of = sector_or_id(system)
+    check_distinct(scenario, "sectors", sectors.values)
+    for sector in sectors.values:
+        members = (sector_of.str.casefold() == sector.casefold()).to_numpy()
         if not members.any():
-            raise sectors.error(name, "is not a sector of this system", suggestion(name, sector.unique()))
-        given = sectors.section(name).allow(BY_SECTOR).values
+            raise sectors.error(sector, "is not a sector of this system", suggestion(sector, sector_of.unique()))
+        given = sectors.section(sector).allow(Constants._fields).values
         checked = replace(parameters, **given)
-        for key in given:
-            values[key][members] = getattr(checked, key)
-    return values
+        for name in given:
+            values[name][members] = getattr(checked, name)
+    return Constants(**values)

@@ -6,196 +6,198 @@ import numpy as np
 import pandas as pd
 
 from knockon.analytics.contagion.tracing import exposure_values
-from knockon.analytics.studies.remedies.problem import Contagion, Cuts, Pair, Plan, least
-from knockon.model.arrays import divide
+from knockon.analytics.studies.remedies.cut_search import CutSet, SingleCuts, cut_set, single_cuts
+from knockon.analytics.studies.remedies.problem import Cuts, Pair, Plan, Problem
+from knockon.model.arrays import Floats, divide
 from knockon.model.errors import ConvergenceError, counted, listing
-from knockon.model.progress import track
 from knockon.model.result import Chart, Result, Trace
 from knockon.model.wording import figure, percent
 
-MOST_PAIRS = 200
-CURVES = 3
+CURVES = 3  # pairs
+CURVE_POINTS = 51
+MOST_NAMED = 3  # in a sentence
+CHARTS = (
+    Chart("bars", "capital", "id", ("extra",), "The least extra capital"),
+    Chart("line", "curve", "share", ("loss", "failures"), "Losses as a key exposure is cut", by="pair"),
+)
 
 
-def remedy(name: str, problem: Contagion, notes: list[str], seconds: float) -> Result:
-    system = problem.system
-    plan = problem.least_capital(seconds) if problem.failing else Plan(np.zeros(system.size), 0.0)
-    extra = plan.extra
-    singles, all_tried = single_cuts(problem, notes)
-    cuts, cuts_proven = _cut_set(problem, singles, notes)
-    if not problem.holds(extra) or (cuts and not problem.works(cuts)):
-        raise ConvergenceError("A remedy did not hold when the model was run again, so none is reported.")
-    points = 100 * divide(extra, problem.weighted_assets, np.nan)
-    capital = pd.DataFrame({"id": system.ids, "extra": extra, "ratio_points": points})[extra > 0]
-    ranked = _cut_table(problem, {pair: share for pair, (share, _) in singles.items()})
-    ranked["monotone"] = [singles[pair][1] for pair in ranked.pop("pair")]
-    together = _cut_table(problem, cuts).drop(columns="pair")
-    if not ranked["monotone"].all():
+def remedy(name: str, problem: Problem, notes: list[str], seconds: float) -> Result:
+    """Three remedies, each of which does the job alone: extra capital, a cut of one pair, and a set of cuts.
+
+    `name` is the result's model, and `seconds` the time to spend on the least capital.
+    """
+    plan = Plan(np.zeros(problem.system.size), bound=0.0)
+    if problem.unsafe_cases:
+        plan = problem.least_capital(seconds)
+    singles = single_cuts(problem, notes)
+    together = cut_set(problem, singles, notes)
+    _confirm(problem, plan, together)
+
+    if not all(singles.monotone.values()):
         notes.append(
             "For the pairs not marked monotone, some cut deeper than the least one lets contagion through again."
         )
-    summary = {
-        "cases_of_contagion": len(problem.failing),
-        "extra_capital": extra.sum(),
-        "capital_proven_least": plan.proven,
-        "capital_lower_bound": extra.sum() if plan.proven else plan.bound,
-        "capital_gap": plan.gap,
-        "key_exposures": len(ranked),
-        "least_cut": ranked["share"].iloc[0] if len(ranked) else None,
-        "cut_set_pairs": len(together),
-        "cut_set_amount": together["amount"].sum() if cuts or not problem.failing else None,
-        "cut_set_proven_least": cuts_proven,
-    }
-    best = sorted(singles, key=lambda pair: singles[pair][0])[:CURVES]
+    single_table = _cut_table(problem, singles.shares)
+    single_table["monotone"] = list(singles.monotone.values())
+    smallest_first = sorted(singles.shares, key=lambda pair: singles.shares[pair])
     tables = {
-        "capital": capital.sort_values("extra", ascending=False, kind="stable", ignore_index=True),
-        "cuts": ranked,
+        "capital": _capital_table(problem, plan.extra),
+        "cuts": _by_share(single_table),
+        "cut_set": _by_share(_cut_table(problem, together.shares)),
+        "curve": _curves(problem, smallest_first[:CURVES]),
     }
-    tables |= {"cut_set": together, "curve": _curves(problem, best)}
-
-    def trace() -> Trace:
-        alone, jointly = (1 - problem.kept(each) for each in ({p: s for p, (s, _) in singles.items()}, cuts))
-        values = {
-            "key": (alone > 0) | (jointly > 0),
-            "cut_alone": np.where(alone > 0, alone, np.nan),
-            "cut_in_set": jointly,
-        }
-        return Trace(
-            institutions=pd.DataFrame({"id": system.ids, "extra": extra}), exposures=exposure_values(system, values)
-        )
-
-    charts = (
-        Chart("bars", "capital", "id", ("extra",), "The least extra capital"),
-        Chart("line", "curve", "share", ("loss", "failures"), "Losses as a key exposure is cut", "pair"),
-    )
-    findings = _findings(problem, tables, plan, cuts_proven, all_tried and problem.monotone)
     return Result(
-        name, summary=summary, tables=tables, notes=tuple(notes), findings=findings, charts=charts, tracer=trace
+        name,
+        summary=_summary(problem, plan, together, tables),
+        tables=tables,
+        notes=tuple(notes),
+        findings=_findings(problem, plan, singles, together, tables),
+        charts=CHARTS,
+        tracer=partial(_trace, problem, plan, singles, together),
     )
 
 
-def single_cuts(problem: Contagion, notes: list[str]) -> tuple[dict[Pair, tuple[float, bool]], bool]:
-    """Each pair that stops the contagion alone, with its least cut and whether all deeper cuts work too; and whether
-    every pair that could do so was tried.
-    """
-    if not problem.failing:
-        return {}, True
-    suspects = [problem.pairs(problem.suspects(case, None)) for case in problem.failing[:20]]
-    common = set.intersection(*map(set, suspects))
-    pairs = [pair for pair in suspects[0] if pair in common]
-    all_tried = len(pairs) <= MOST_PAIRS
-    if not all_tried:
-        notes.append(f"Only the {MOST_PAIRS} most promising of {len(pairs):,} pairs were tried alone.")
-        pairs = pairs[:MOST_PAIRS]
-    found = {}
-    for pair in track(pairs, "Pairs", len(pairs)):
-        share, steady = least(partial(_works_with, problem, {}, pair), 1.0, problem.monotone)
-        if share is not None:
-            found[pair] = share, steady
-    return found, all_tried
+def _confirm(problem: Problem, plan: Plan, together: CutSet) -> None:
+    holds = problem.capital_works(plan.extra)
+    if holds and together.shares:
+        holds = problem.cuts_work(together.shares)
+    if not holds:
+        raise ConvergenceError("A remedy did not hold when the model was run again, so none is reported.")
 
 
-def _works_with(problem: Contagion, cuts: Cuts, pair: Pair, share: float) -> bool:
-    return problem.works({**cuts, pair: share})
+def _capital_table(problem: Problem, extra: Floats) -> pd.DataFrame:
+    ratio_points = 100 * divide(extra, problem.risk_weighted_assets, np.nan)
+    table = pd.DataFrame({"id": problem.system.ids, "extra": extra, "ratio_points": ratio_points})
+    return table[extra > 0].sort_values("extra", ascending=False, kind="stable", ignore_index=True)
 
 
-def _cut_set(problem: Contagion, singles: dict[Pair, tuple[float, bool]], notes: list[str]) -> tuple[Cuts, bool]:
-    if not problem.failing:
-        return {}, True
-    if (proven := problem.least_cuts()) is not None:
-        return proven, True
-    options = [{pair: share} for pair, (share, _) in singles.items()]
-    cuts: Cuts = {}
-    while (case := problem.first_failing(kept=problem.kept(cuts))) is not None:
-        pair = next((p for p in problem.pairs(problem.suspects(case, problem.kept(cuts))) if p not in cuts), None)
-        if pair is None or len(cuts) == MOST_PAIRS:
-            break
-        cuts[pair] = 1.0
-    else:
-        options.append(_trimmed(problem, cuts))
-    options += [_trimmed(problem, each) if len(each) <= MOST_PAIRS else each for each in problem.good_cuts()]
-    if not options:
-        why = "even with no exposure left" if pair is None else f"with up to {MOST_PAIRS} pairs"
-        notes.append(f"No set of cuts was found: an institution still fails {why}.")
-    return min(options, key=lambda each: problem.network.amount @ (1 - problem.kept(each)), default={}), False
-
-
-def _trimmed(problem: Contagion, cuts: Cuts) -> Cuts:
-    """Some cuts may make others needless, or needlessly deep."""
-    for pair in track(list(cuts), "Cuts", len(cuts)):
-        share = least(partial(_works_with, problem, cuts, pair), cuts[pair], problem.monotone)[0]
-        cuts[pair] = cuts[pair] if share is None else share
-    return {pair: share for pair, share in cuts.items() if share}
-
-
-def _cut_table(problem: Contagion, cuts: Cuts) -> pd.DataFrame:
-    """A pair is named in the direction that carries the harm: from the lender that would fail, or else the larger."""
-    ids, amounts = problem.system.ids, np.append(problem.network.amount, 0)[problem.entries(cuts)]
-    starts = set(problem.cases.triggers[0]) if len(problem.cases) == 1 else set()
+def _cut_table(problem: Problem, cuts: Cuts) -> pd.DataFrame:
+    """A row for each cut, in the order given."""
+    ids = problem.system.ids
     rows = []
-    for (pair, share), both in zip(cuts.items(), amounts, strict=True):
-        weight = [(amount > 0, lender not in starts, amount) for lender, amount in zip(pair, both, strict=True)]
-        lender, borrower = pair if weight[0] >= weight[1] else pair[::-1]
-        rows.append((ids[lender], ids[borrower], share, share * both.sum(), pair))
-    frame = pd.DataFrame(rows, columns=["lender", "borrower", "share", "amount", "pair"])
-    return frame.astype({"share": float, "amount": float}).sort_values(
-        ["share", "lender", "borrower"], ignore_index=True
-    )
+    for (pair, share), amounts in zip(cuts.items(), problem.amounts(cuts), strict=True):
+        lender, borrower = _harmful_direction(problem, pair, amounts)
+        rows.append((ids[lender], ids[borrower], share, share * amounts.sum()))
+    table = pd.DataFrame(rows, columns=["lender", "borrower", "share", "amount"])
+    return table.astype({"share": float, "amount": float})
 
 
-def _curves(problem: Contagion, pairs: list[Pair]) -> pd.DataFrame:
-    """Figure 4-1: total loss and failures, over the failing cases, as a pair is cut."""
+def _harmful_direction(problem: Problem, pair: Pair, amounts: Floats) -> Pair:
+    """A pair as lender and borrower. The lender has lent something, is not the trigger, or else has lent more."""
+    triggers = problem.cases.triggers[0].tolist() if len(problem.cases) == 1 else []
+    first, second = pair
+    lent_by_first, lent_by_second = amounts
+    first_as_lender = (lent_by_first > 0, first not in triggers, lent_by_first)
+    second_as_lender = (lent_by_second > 0, second not in triggers, lent_by_second)
+    if first_as_lender >= second_as_lender:
+        return first, second
+    return second, first
+
+
+def _by_share(cuts: pd.DataFrame) -> pd.DataFrame:
+    return cuts.sort_values(["share", "lender", "borrower"], ignore_index=True)
+
+
+def _curves(problem: Problem, pairs: list[Pair]) -> pd.DataFrame:
+    """Figure 4-1: total loss and failures, over the unsafe cases, as a pair is cut."""
     rows = []
     for pair in pairs:
-        for share in np.linspace(0, 1, 51):
-            runs = [problem.run(case, kept=problem.kept({pair: share})) for case in problem.failing]
-            failures = sum(int((failed_in > 0).sum()) for failed_in, _ in runs)
-            rows.append((" ↔ ".join(problem.system.ids[list(pair)]), share, sum(loss for _, loss in runs), failures))
+        label = " ↔ ".join(problem.system.ids[list(pair)])
+        for share in np.linspace(0, 1, CURVE_POINTS):
+            kept = problem.kept({pair: share})
+            outcomes = [problem.run(case, kept=kept) for case in problem.unsafe_cases]
+            loss = sum(outcome.loss for outcome in outcomes)
+            failures = sum(int((outcome.failed_in > 0).sum()) for outcome in outcomes)
+            rows.append((label, share, loss, failures))
     return pd.DataFrame(rows, columns=["pair", "share", "loss", "failures"])
 
 
+def _summary(problem: Problem, plan: Plan, together: CutSet, tables: dict[str, pd.DataFrame]) -> dict[str, object]:
+    single_shares = tables["cuts"]["share"]
+    no_set_found = bool(problem.unsafe_cases) and not together.shares
+    return {
+        "cases_of_contagion": len(problem.unsafe_cases),
+        "extra_capital": plan.extra.sum(),
+        "capital_proven_least": plan.proven,
+        "capital_lower_bound": plan.extra.sum() if plan.proven else plan.bound,
+        "capital_gap": plan.gap,
+        "key_exposures": len(single_shares),
+        "least_cut": single_shares.min() if len(single_shares) else None,
+        "cut_set_pairs": len(together.shares),
+        "cut_set_amount": None if no_set_found else tables["cut_set"]["amount"].sum(),
+        "cut_set_proven_least": together.proven,
+    }
+
+
 def _findings(
-    problem: Contagion, tables: dict[str, pd.DataFrame], plan: Plan, cuts_proven: bool, singles_proven: bool
+    problem: Problem, plan: Plan, singles: SingleCuts, together: CutSet, tables: dict[str, pd.DataFrame]
 ) -> tuple[str, ...]:
-    if not problem.failing:
-        if not problem.everyone:
-            safe = listing(problem.system.names[problem.protected], 3)
-            return (f"No remedy is needed: contagion does not bring down {safe}.",)
+    if not problem.unsafe_cases and problem.protects_all:
         return ("There is no knock-on failure to stop.",)
-    names, capital, cuts, together = problem.system.names, tables["capital"], tables["cuts"], tables["cut_set"]
-    aim = "every knock-on failure" if problem.everyone else f"the failure of {listing(names[problem.protected], 3)}"
-    cases = problem.cases
-    if len(cases) > 1:
-        aim += ", whichever other institution fails first" if not problem.everyone else ", whichever trigger fails"
-    else:
-        aim += f" after {cases.name(problem.system, 0)}"
+    if not problem.unsafe_cases:
+        return (f"No remedy is needed: contagion does not bring down {_protected_names(problem)}.",)
+
+    names = problem.system.names
+    capital = tables["capital"]
     in_all = " in all" if len(capital) > 1 else ""
+    receivers = listing(names[capital["id"]], MOST_NAMED)
     findings = [
-        f"Extra capital of {figure(capital['extra'].sum())}{in_all} at {listing(names[capital['id']], 3)} stops {aim}. "
+        f"Extra capital of {figure(capital['extra'].sum())}{in_all} at {receivers} stops {_aim(problem)}. "
         f"{_proof(plan)}"
     ]
-    if len(cuts):
-        first = cuts.iloc[0]
+    if singles.shares:
+        smallest = tables["cuts"].iloc[0]
         findings.append(
-            f"So does cutting the exposures between {names[first['lender']]} and {names[first['borrower']]} by "
-            f"{percent(first['share'])}."
+            f"So does cutting the exposures between {names[smallest['lender']]} and {names[smallest['borrower']]} by "
+            f"{percent(smallest['share'])}."
         )
-    elif len(together):
-        findings.append(
-            f"No single pair {'is' if singles_proven else 'was found to be'} enough, but cuts of "
-            f"{figure(together['amount'].sum())} across {counted(len(together), 'pair')} are. "
-            f"This is {'' if cuts_proven else 'not '}proven least."
-        )
+    elif together.shares:
+        is_enough = "is enough" if singles.all_tried and problem.monotone else "was found to be enough"
+        proof = "This is proven least." if together.proven else "This is not proven least."
+        amount = figure(tables["cut_set"]["amount"].sum())
+        pairs = counted(len(together.shares), "pair")
+        findings.append(f"No single pair {is_enough}, but cuts of {amount} across {pairs} are. {proof}")
     findings.append(
         f"These remedies leave no margin: at worst, an institution that they save ends with {problem.margin}."
     )
     return tuple(findings)
 
 
+def _protected_names(problem: Problem) -> str:
+    return listing(problem.system.names[problem.protected], MOST_NAMED)
+
+
+def _aim(problem: Problem) -> str:
+    """What the remedies stop."""
+    harm = "every knock-on failure" if problem.protects_all else f"the failure of {_protected_names(problem)}"
+    if len(problem.cases) == 1:
+        return f"{harm} after {problem.cases.name(problem.system, 0)}"
+    if problem.protects_all:
+        return f"{harm}, whichever trigger fails"
+    return f"{harm}, whichever other institution fails first"
+
+
 def _proof(plan: Plan) -> str:
     if plan.proven:
         return "This is proven least."
-    said = "This is not proven least"
+    said = "This is not proven least."
     if plan.bound is not None and plan.gap is not None:
-        said += f": at least {figure(plan.bound)} is needed, a gap of {percent(plan.gap)}"
-    return said + (". The search was stopped by --time-limit." if plan.timed_out else ".")
+        said = f"This is not proven least: at least {figure(plan.bound)} is needed, a gap of {percent(plan.gap)}."
+    if plan.timed_out:
+        said += " The search was stopped by --time-limit."
+    return said
+
+
+def _trace(problem: Problem, plan: Plan, singles: SingleCuts, together: CutSet) -> Trace:
+    cut_alone = 1 - problem.kept(singles.shares)
+    cut_in_set = 1 - problem.kept(together.shares)
+    values = {
+        "key": (cut_alone > 0) | (cut_in_set > 0),
+        "cut_alone": np.where(cut_alone > 0, cut_alone, np.nan),
+        "cut_in_set": cut_in_set,
+    }
+    return Trace(
+        institutions=pd.DataFrame({"id": problem.system.ids, "extra": plan.extra}),
+        exposures=exposure_values(problem.system, values),
+    )

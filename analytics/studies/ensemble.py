@@ -3,125 +3,190 @@
 from collections import Counter, defaultdict
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from knockon.analytics.declaration import Model
 from knockon.analytics.estimation.estimate import estimate
 from knockon.analytics.estimation.options import EstimateParameters
 from knockon.analytics.registry import find_model
 from knockon.analytics.solvers.parallel import each
 from knockon.model.errors import InputError
-from knockon.model.notes import caution, cautions
+from knockon.model.notes import as_notes
 from knockon.model.parameters import Parameters
 from knockon.model.result import Chart, Result, Trace, figures
 from knockon.model.system import System
 from knockon.model.wording import figure, percent
 
 MOST_NETWORKS = 100_000
+MOST_CHANNELS = 50_000  # that are kept of one network
 KEY_CHANNELS = 10  # a channel is key on a network when it is among this many
+NEARLY_ALWAYS = 0.9
+CHANNEL_COLUMNS = ["source", "target", "channel"]
+CHANCE_COLUMNS = ("pd", "failure_frequency")  # in which a model gives each institution's chance of failure
+
+
+class _Member(NamedTuple):
+    """The result on one network."""
+
+    figures: dict[str, float]
+    failure_rate: pd.Series  # by id
+    channel_losses: pd.Series  # by CHANNEL_COLUMNS, the most harmful first
+    notes: tuple[str, ...]
+
+
+class _Totals:
+    """What the members add up to. Each is added as it arrives, so that they need not all be kept."""
+
+    def __init__(self) -> None:
+        self.figures: list[dict[str, float]] = []
+        self.failure_rate = pd.Series(dtype=float)
+        self.times_failing = pd.Series(dtype=float)
+        self.times_key: Counter[tuple[str, ...]] = Counter()
+        self.channel_loss: defaultdict[tuple[str, ...], float] = defaultdict(float)
+        self.last_notes: tuple[str, ...] = ()
+
+    def add(self, member: _Member) -> None:
+        self.figures.append(member.figures)
+        self.failure_rate = self.failure_rate.add(member.failure_rate, fill_value=0)
+        can_fail = (member.failure_rate > 0).astype(float)
+        self.times_failing = self.times_failing.add(can_fail, fill_value=0)
+        self.times_key.update(member.channel_losses.index[:KEY_CHANNELS])
+        for channel, loss in member.channel_losses.items():
+            self.channel_loss[channel] += loss
+        self.last_notes = member.notes
+
+    def institutions(self) -> pd.DataFrame:
+        size = len(self.figures)
+        table = pd.DataFrame({"failure_frequency": self.times_failing / size, "failure_rate": self.failure_rate / size})
+        return table.rename_axis("id").reset_index()
+
+    def key_channels(self) -> pd.DataFrame:
+        size = len(self.figures)
+        rows = [(*key, times / size, self.channel_loss[key] / size) for key, times in self.times_key.items()]
+        table = pd.DataFrame(rows, columns=[*CHANNEL_COLUMNS, "key_frequency", "mean_loss"])
+        order = ["key_frequency", "mean_loss", "source", "target"]
+        return table.sort_values(order, ascending=[False, False, True, True], ignore_index=True)
 
 
 def ensemble(name: str, system: System, parameters: Parameters, size: int, sampling: EstimateParameters) -> Result:
-    """Run a model on `size` networks drawn by the sampler, each of which keeps the reported exposures."""
-    if isinstance(size, bool) or not isinstance(size, int | np.integer) or not 2 <= size <= MOST_NETWORKS:
-        raise InputError(f"--ensemble is {size!r}", f"Give a whole number from 2 to {MOST_NETWORKS:,}, the limit.")
+    """Run a model on `size` networks drawn by the sampler, each of which keeps the reported exposures.
+
+    The summary gives the median of each figure. The tables give its range, how often each institution fails, and how
+    often each channel is among the key ones.
+    """
+    _check_size(size)
     sampling = replace(sampling, method="sample", keep_reported=True)
     seeds = np.random.SeedSequence(sampling.seed).generate_state(size).tolist()
-    members, fails, ever, key, losses = (
-        [],
-        pd.Series(dtype=float),
-        pd.Series(dtype=float),
-        Counter[tuple[str, ...]](),
-        defaultdict[tuple[str, ...], float](float),
+    totals = _Totals()
+    for member in each(partial(_member, name, system, parameters, sampling), seeds, "Networks"):
+        totals.add(member)
+    networks = pd.DataFrame(totals.figures).astype(float)
+    institutions = totals.institutions()
+    key_channels = totals.key_channels()
+
+    model = find_model(name)
+    findings = []
+    charts = []
+    if model.headline in networks:
+        findings.append(_range_in_words(model, networks[model.headline]))
+        charts.append(Chart("histogram", "networks", "", (model.headline,), "The headline figure across networks"))
+    nearly_always_key = int((key_channels["key_frequency"] >= NEARLY_ALWAYS).sum())
+    findings.append(
+        f"{nearly_always_key} channels are among the {KEY_CHANNELS} key ones on at least {NEARLY_ALWAYS:.0%} of "
+        f"{size:,} networks."
     )
-    for summary, failed, channels, notes in each(
-        partial(_member, name, system, parameters, sampling), seeds, "Networks"
-    ):
-        members.append(summary)
-        fails, ever = fails.add(failed, fill_value=0), ever.add((failed > 0).astype(float), fill_value=0)
-        key.update(channels.index[:KEY_CHANNELS])
-        for channel, loss in channels.items():
-            losses[channel] += loss
-        last_notes = notes
-    table = pd.DataFrame(members).astype(float)
-    spread = {
-        "minimum": table.min(),
-        "quantile_5": table.quantile(0.05),
-        "median": table.median(),
-        "mean": table.mean(),
-    }
-    ranges = (
-        pd.DataFrame(spread | {"quantile_95": table.quantile(0.95), "maximum": table.max()})
-        .rename_axis("figure")
-        .reset_index()
+    charts.append(
+        Chart("bars", "institutions", "id", ("failure_frequency",), "The share of networks on which each fails")
     )
-    institutions = (
-        pd.DataFrame({"failure_frequency": ever / size, "failure_rate": fails / size}).rename_axis("id").reset_index()
-    )
-    rows = [(*channel, count / size, losses[channel] / size) for channel, count in key.items()]
-    channels = pd.DataFrame(rows, columns=["source", "target", "channel", "key_frequency", "mean_loss"])
-    channels = channels.sort_values(
-        ["key_frequency", "mean_loss", "source", "target"], ascending=[False, False, True, True], ignore_index=True
-    )
-    headline = find_model(name).headline
-    findings = [
-        f"{int((channels['key_frequency'] >= 0.9).sum())} channels are among the {KEY_CHANNELS} key ones on at "
-        f"least 90% of {size:,} networks."
-    ]
-    if headline in table:
-        show = percent if "assets_affected" in headline or headline.endswith("pd") else figure
-        low, middle, high = (show(value) for value in table[headline].quantile([0, 0.5, 1]))
-        findings.insert(
-            0, f"Across {size:,} sampled networks, {headline} runs from {low} to {high}, with a median of {middle}."
-        )
     return Result(
         name,
-        parameters.describe() | {"ensemble": size, "sampling": sampling.describe()},
-        {"networks": size, **table.median().to_dict()},
-        {
-            "ranges": ranges,
+        parameters=parameters.describe() | {"ensemble": size, "sampling": sampling.describe()},
+        summary={"networks": size, **networks.median().to_dict()},
+        tables={
+            "ranges": _ranges(networks),
             "institutions": institutions,
-            "key_channels": channels,
-            "networks": table.rename_axis("network").reset_index(),
+            "key_channels": key_channels,
+            "networks": networks.rename_axis("network").reset_index(),
         },
-        (
-            *(
-                caution(f"On the last network drawn: {note}")
-                if note in cautions(last_notes) and note not in system.notes
-                else note
-                for note in last_notes
-            ),
-            "The summary gives medians. The range is that of the sampler's networks, not a confidence interval.",
-        ),
-        tuple(findings),
-        (
-            *(
-                [Chart("histogram", "networks", "", (headline,), "The headline figure across networks")]
-                if headline in table
-                else []
-            ),
-            Chart("bars", "institutions", "id", ("failure_frequency",), "The share of networks on which each fails"),
-        ),
-        lambda: Trace(institutions=institutions[institutions["id"].isin(system.ids)]),
+        notes=_notes(system, totals.last_notes),
+        findings=tuple(findings),
+        charts=tuple(charts),
+        tracer=lambda: Trace(institutions=institutions[institutions["id"].isin(system.ids)]),
     )
 
 
-def _member(
-    name: str, system: System, parameters: Parameters, sampling: EstimateParameters, seed: int
-) -> tuple[dict[str, float], pd.Series, pd.Series, tuple[str, ...]]:
+def _check_size(size: int) -> None:
+    is_whole = isinstance(size, int | np.integer) and not isinstance(size, bool)
+    if not is_whole or not 2 <= size <= MOST_NETWORKS:
+        raise InputError(f"--ensemble is {size!r}", f"Give a whole number from 2 to {MOST_NETWORKS:,}, the limit.")
+
+
+def _member(name: str, system: System, parameters: Parameters, sampling: EstimateParameters, seed: int) -> _Member:
     drawn, account = estimate(system, replace(sampling, seed=seed))
     result = find_model(name).run(drawn, parameters)
-    values, outcomes = result.trace.institutions, result.trace.outcomes
-    if chance := [column for column in ("pd", "failure_frequency") if column in values]:
-        failed = values.set_index("id")[chance[0]]
-    elif "failed" in outcomes:
-        knock_on = outcomes[outcomes["failed"] & (outcomes["round"].fillna(0) > 0)]
-        failed = knock_on["id"].value_counts().reindex(drawn.ids, fill_value=0) / result.summary.get("triggers", 1)
-    else:
-        failed = pd.Series(np.nan, drawn.ids)
-    channels = result.trace.channels.reindex(columns=["source", "target", "channel", "loss", "failures"])
-    ranked = channels.sort_values(["failures", "loss"], ascending=False, kind="stable").set_index(
-        ["source", "target", "channel"]
-    )["loss"]
-    return figures({**result.summary, "density": account.summary["density"]}), failed, ranked.head(50_000), result.notes
+    return _Member(
+        figures=figures({**result.summary, "density": account.summary["density"]}),
+        failure_rate=_failure_rate(result, drawn),
+        channel_losses=_channel_losses(result),
+        notes=result.notes,
+    )
+
+
+def _failure_rate(result: Result, system: System) -> pd.Series:
+    """The model's own chance of failure, or else the share of its cases in which each fails by contagion."""
+    institutions = result.trace.institutions
+    for column in CHANCE_COLUMNS:
+        if column in institutions:
+            return institutions.set_index("id")[column]
+    outcomes = result.trace.outcomes
+    if "failed" not in outcomes:
+        return pd.Series(np.nan, system.ids)
+    knock_on = outcomes[outcomes["failed"] & (outcomes["round"].fillna(0) > 0)]
+    times_failed = knock_on["id"].value_counts().reindex(system.ids, fill_value=0)
+    return times_failed / result.summary.get("triggers", 1)
+
+
+def _channel_losses(result: Result) -> pd.Series:
+    channels = result.trace.channels.reindex(columns=[*CHANNEL_COLUMNS, "loss", "failures"])
+    ranked = channels.sort_values(["failures", "loss"], ascending=False, kind="stable")
+    return ranked.set_index(CHANNEL_COLUMNS)["loss"].head(MOST_CHANNELS)
+
+
+def _ranges(networks: pd.DataFrame) -> pd.DataFrame:
+    statistics = {
+        "minimum": networks.min(),
+        "quantile_5": networks.quantile(0.05),
+        "median": networks.median(),
+        "mean": networks.mean(),
+        "quantile_95": networks.quantile(0.95),
+        "maximum": networks.max(),
+    }
+    return pd.DataFrame(statistics).rename_axis("figure").reset_index()
+
+
+def _range_in_words(model: Model, values: pd.Series) -> str:
+    shown = percent if _headline_is_a_share(model) else figure
+    return (
+        f"Across {len(values):,} sampled networks, {model.headline} runs from {shown(values.min())} to "
+        f"{shown(values.max())}, with a median of {shown(values.median())}."
+    )
+
+
+def _headline_is_a_share(model: Model) -> bool:
+    for output in model.outputs:
+        if output.name == model.headline:
+            return output.kind == "share"
+    return "assets_affected" in model.headline or model.headline.endswith("pd")
+
+
+def _notes(system: System, last_notes: tuple[str, ...]) -> tuple[str, ...]:
+    """The last member's notes. A caution that the system did not bring may be true of that network alone."""
+    notes = []
+    for note in as_notes(last_notes):
+        if note.level == "caution" and note not in system.notes:
+            note = note.reworded(f"On the last network drawn: {note}")
+        notes.append(note)
+    return *notes, "The summary gives medians. The range is that of the sampler's networks, not a confidence interval."

@@ -50,8 +50,8 @@ class Settlement:
         return cls(share=np.ones(size), shortfall=np.zeros(size), default_round=np.full(size, -1))
 
 
-def settle(network: Network, worth: Floats, estate: Floats, passed: Floats, debt: Floats) -> Settlement:
-    """The greatest clearing vector. `worth` is the equity, and `passed` the recovery, of the equations above.
+def settle(network: Network, equity: Floats, estate: Floats, recovery: Floats, debt: Floats) -> Settlement:
+    """The greatest clearing vector.
 
     Equity is taken as if all borrowers paid in full, and includes the caller's tolerance for ties. It is +inf for
     one that cannot default, and -inf for one that has.
@@ -63,9 +63,9 @@ def settle(network: Network, worth: Floats, estate: Floats, passed: Floats, debt
     [0.5, 0.75]
     """
     claims = ClaimsByLender(network.lender_starts, network.borrower, network.amount)
-    debtors = Debtors(estate=estate, recovery=passed, debt=debt)
+    debtors = Debtors(estate=estate, recovery=recovery, debt=debt)
     state = Settlement.in_full(network.size)
-    while not settle_kernel(*claims, worth, *debtors, state.share, state.shortfall, state.default_round, True):
+    while not settle_kernel(*claims, equity, *debtors, state.share, state.shortfall, state.default_round, True):
         defaulters = np.flatnonzero(state.default_round >= 0)
         if defaulters.size <= DENSE_UP_TO:
             solve_dense(*claims, *debtors, state.share, state.default_round)
@@ -80,9 +80,9 @@ def settle_kernel(
     starts: Ints,
     borrowers: Ints,
     amounts: Floats,
-    worth: Floats,
+    equity: Floats,
     estate: Floats,
-    passed: Floats,
+    recovery: Floats,
     debt: Floats,
     share: Floats,
     shortfall: Floats,
@@ -95,8 +95,7 @@ def settle_kernel(
     then solve for their shares directly, and call again.
     """
     claims = ClaimsByLender(starts, borrowers, amounts)
-    debtors = Debtors(estate, passed, debt)
-    equity = worth
+    debtors = Debtors(estate, recovery, debt)
     last_round = -1
     for bank in range(equity.size):
         last_round = max(last_round, default_round[bank])
@@ -172,7 +171,7 @@ def solve_dense(
     borrowers: Ints,
     amounts: Floats,
     estate: Floats,
-    passed: Floats,
+    recovery: Floats,
     debt: Floats,
     share: Floats,
     default_round: Ints,
@@ -183,7 +182,7 @@ def solve_dense(
     A closed ring of defaulters always holds one that pays nothing, so the equations are never singular.
     """
     claims = ClaimsByLender(starts, borrowers, amounts)
-    debtors = Debtors(estate, passed, debt)
+    debtors = Debtors(estate, recovery, debt)
     defaulters = np.flatnonzero(default_round >= 0)
     for bank in defaulters:
         share[bank] = 0

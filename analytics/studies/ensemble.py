@@ -15,6 +15,8 @@ from knockon.analytics.registry import find_model
 from knockon.analytics.solvers.parallel import each
 from knockon.model.errors import InputError
 from knockon.model.notes import as_notes
+from knockon.model.outputs import SUMMARY
+from knockon.model.outputs.lookup import output_of
 from knockon.model.parameters import Parameters
 from knockon.model.result import Chart, Result, Trace, figures
 from knockon.model.system import System
@@ -91,7 +93,7 @@ def ensemble(name: str, system: System, parameters: Parameters, size: int, sampl
     findings = []
     charts = []
     if model.headline in networks:
-        findings.append(_range_in_words(model, networks[model.headline]))
+        findings.append(_range_in_words(name, model, networks[model.headline]))
         charts.append(Chart("histogram", "networks", "", (model.headline,), "The headline figure across networks"))
     nearly_always_key = int((key_channels["key_frequency"] >= NEARLY_ALWAYS).sum())
     findings.append(
@@ -167,19 +169,13 @@ def _ranges(networks: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(statistics).rename_axis("figure").reset_index()
 
 
-def _range_in_words(model: Model, values: pd.Series) -> str:
-    shown = percent if _headline_is_a_share(model) else figure
+def _range_in_words(name: str, model: Model, values: pd.Series) -> str:
+    headline = output_of(Result(name, outputs=model.outputs), SUMMARY, model.headline)
+    shown = percent if headline.kind == "share" else figure
     return (
         f"Across {len(values):,} sampled networks, {model.headline} runs from {shown(values.min())} to "
         f"{shown(values.max())}, with a median of {shown(values.median())}."
     )
-
-
-def _headline_is_a_share(model: Model) -> bool:
-    for output in model.outputs:
-        if output.name == model.headline:
-            return output.kind == "share"
-    return "assets_affected" in model.headline or model.headline.endswith("pd")
 
 
 def _notes(system: System, last_notes: tuple[str, ...]) -> tuple[str, ...]:

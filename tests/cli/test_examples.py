@@ -67,10 +67,12 @@ def test_the_example_runs(path, own, knockon, tmp_path, monkeypatch):
         shutil.copytree(shared("data/eba-2025"), tmp_path / "eba-2025")
     if "pillar3" in example:
         shutil.copytree(shared("data/pillar3-2025"), tmp_path / "pillar3-2025")
+    if "call-reports" in example:
+        shutil.copy(next(shared("data/ffiec-2025").glob("*.zip")), tmp_path / "call-reports.zip")
     own.close()
     if path == "knockon db restore" or not path.startswith(("knockon db", "knockon completion")):
         stored = set(own.snapshots()["name"])
-        for name in stored - {"demo"} if "restore" in path else stored & {"q2", "eba"}:
+        for name in stored - {"demo"} if "restore" in path else stored & {"q2", "eba", "us"}:
             own.delete_snapshot(name)
         if "demo" not in stored:
             own.example("demo", "demo")

@@ -9,6 +9,8 @@ from support import by_id, memory, said, shared, write
 from knockon import InputError
 
 BNP = "R0MUWSFPU8MPRO8K5P83"
+from knockon.model.outputs import SUMMARY
+from knockon.model.outputs.lookup import find_output
 
 
 @pytest.fixture(scope="module")
@@ -216,3 +218,9 @@ def test_fdic_through_a_map():
     lending = banks.with_columns(interbank_assets=0.03 * table["total_assets"])  # illustrative
     estimated = memory.estimate(lending, method="min-density", liabilities_from="total_assets").system
     assert memory.run("cascade", estimated).summary["triggers"] == 4451
+
+
+def test_the_tables_of_a_join_are_declared(joined):
+    names = [(table, name) for table, frame in joined.tables.items() for name in frame]
+    names += [(SUMMARY, name) for name in joined.summary]
+    assert "differences" in joined.tables and [place for place in names if not find_output(joined, *place)] == []

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.contagion.scenario_names import MAY_LACK, check_distinct, unmatched
+from knockon.analytics.contagion.scenario_names import MAY_LACK, check_distinct, entry_for, unmatched
 from knockon.model.arrays import Floats, divide
 from knockon.model.documents import Section
 from knockon.model.errors import listing
@@ -128,7 +128,7 @@ def _unmatched_names(system: System, scenario: Section) -> list[str]:
 
     def check(place: str, rates: Mapping[str, float], present: pd.Series, what: str, has_default: bool) -> list[str]:
         check_distinct(scenario, place, rates, _spelling)
-        return unmatched(scenario, f"[{place}]", rates, set(present), what, _spelling, has_default)
+        return unmatched(scenario, f"[{place}]", rates, set(present), what, _spelling, has_default, patterns=True)
 
     credit = scenario.section("credit")
     by_loan = credit.shares("by_loan")
@@ -151,6 +151,6 @@ def _spelling(name: str) -> str:
 
 
 def _rates(names: pd.Series, rates: Mapping[str, float]) -> Floats:
-    """The rate for each name, however it is spelt, or NaN where there is none."""
-    by_spelling = {_spelling(name): rate for name, rate in rates.items()}
-    return np.array([by_spelling.get(_spelling(name), np.nan) for name in names], float)
+    """The rate for each name, however it is spelt or by a pattern, or NaN where there is none."""
+    entries = {name: entry_for(name, rates, _spelling) for name in names.unique()}
+    return names.map({name: rates[entry] for name, entry in entries.items() if entry}).to_numpy(float)

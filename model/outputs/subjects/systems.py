@@ -79,8 +79,8 @@ IMPORT = Subject(
             Output("column", "text", "column", "The figure that both give."),
             Output("used", "money", "used", "The other source's figure, which stands."),
             Output("pillar3", "money", "Pillar 3", "Pillar 3's figure."),
-            Output("difference", "share", "difference", "Pillar 3's figure over the one that is used, less 1."),
-            Output("date", "text", "date", "The date of the Pillar 3 report."),
+            Output("difference", "ratio", "difference", "Pillar 3's figure over the one that is used, less 1."),
+            Output("pillar3_date", "text", "Pillar 3 date", "The date of the Pillar 3 report."),
         ),
         *within("exempt", Output("amount", "money", "exempt amount", "The exempt part of the claim.")),
         *within(

@@ -10,7 +10,7 @@ from common import faster, knockon, timed, within
 
 from knockon import System, Workspace
 from knockon.analytics.models.systemic.equilibrium import MarketParameters, banks_of, solve
-from knockon.analytics.models.systemic.scenarios import Given, ScenarioParameters, chunks, split
+from knockon.analytics.models.systemic.scenarios import FixedLosses, ScenarioParameters, chunks, split
 from knockon.analytics.solvers.parallel import each
 from knockon.loaders.parsing.documents import load_document
 
@@ -53,7 +53,7 @@ def main() -> None:
     slow, expected = timed(lambda: baseline(system, losses), 2)
     banks = banks_of(system, MarketParameters(), "systemic-risk", [])
 
-    def defaults(chunk: Given) -> np.ndarray:
+    def defaults(chunk: FixedLosses) -> np.ndarray:
         return np.einsum("sb->b", solve(banks, chunk.draw(), detail=False).cause > 0, dtype=np.int64)
 
     ours, counts = timed(lambda: sum(each(defaults, split(losses), "Scenarios")), 5)

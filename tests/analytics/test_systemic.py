@@ -10,8 +10,9 @@ from scipy.stats import norm
 from support import dense, memory, rescaled, shared, system
 
 from knockon import ConvergenceError, InputError, Workspace
-from knockon.analytics.models.systemic import rules, tally
-from knockon.analytics.models.systemic.equilibrium import AT_BOOK_PRICE, MarketParameters, banks_of, solve
+from knockon.analytics.models.systemic import rules, tails, tally
+from knockon.analytics.models.systemic.equations import AT_BOOK_PRICE
+from knockon.analytics.models.systemic.equilibrium import MarketParameters, banks_of, solve
 from knockon.analytics.models.systemic.merton import fit_merton
 from knockon.analytics.models.systemic.scenarios import ScenarioParameters, chunks
 from knockon.loaders.parsing.documents import load_document
@@ -232,13 +233,14 @@ def test_skipping_scenarios_changes_no_tail_figure(seed):
     random = np.random.default_rng(seed)
     losses = random.standard_t(3, (20_000, 4)) @ random.normal(seed % 2, 1, (4, 4)) + 2 * (seed % 3)
     coalitions = np.array(list(itertools.product([False, True], repeat=4))[1:])
-    tails = np.sort(losses @ coalitions.T, axis=0)[-100:]
-    np.testing.assert_allclose(rules.tail_risks(losses, coalitions, 0.995), [tails[0], tails.mean(axis=0)])
+    worst = np.sort(losses @ coalitions.T, axis=0)[-100:]
+    np.testing.assert_allclose(tails.tail_risks(losses, coalitions, 0.995), [worst[0], worst.mean(axis=0)])
 
 
 def test_sampled_shapley_values_lie_within_their_stated_error():
     losses = np.random.default_rng(0).lognormal(0, np.linspace(0.3, 1, 8), (4000, 8))
-    exact, sampled = (rules.shapley(losses, 0.99, True, exactly, 200, 1) for exactly in (True, False))
+    exact = rules.exact_shapley(losses, 0.99, tail_loss=True)
+    sampled = rules.sampled_shapley(losses, 0.99, tail_loss=True, orders=200, seed=1)
     assert (np.abs(sampled.values - exact.values) < 4 * sampled.error).all() and sampled.values.sum() == pytest.approx(
         exact.values.sum()
     )

@@ -4,73 +4,94 @@ import numpy as np
 import pandas as pd
 
 from knockon.analytics.declaration import Model
-from knockon.analytics.models.systemic import rules
 from knockon.analytics.models.systemic.equilibrium import banks_of
+from knockon.analytics.models.systemic.records import Banks
 from knockon.analytics.models.systemic.risk import crisis, expected_trace, on_average
+from knockon.analytics.models.systemic.rules import check_shapley
 from knockon.analytics.models.systemic.scenarios import chunks
 from knockon.analytics.models.systemic.search import MOST_CELLS, OBSERVED, RULES, Allocation, CapitalParameters, Search
+from knockon.analytics.models.systemic.tails import tail_count
+from knockon.analytics.models.systemic.tally import Tally
 from knockon.analytics.solvers.parallel import each
-from knockon.model.arrays import divide
+from knockon.model.arrays import Flags, divide
 from knockon.model.errors import ConvergenceError, InputError, listing
 from knockon.model.notes import caution
 from knockon.model.result import Chart, Result
 from knockon.model.system import System
 from knockon.model.wording import percent
 
+THIN_TAIL = 100  # with fewer scenarios than this in the tail, allocations are noisy
+
+_CHARTS = (
+    Chart(
+        "heatmap",
+        "allocations",
+        x="id",
+        y=("share_of_today",),
+        title="Allocated capital, as a share of today's",
+        by="rule",
+    ),
+    Chart("bars", "rules", x="rule", y=("mean_pd", "crisis"), title="Risk under each allocation"),
+)
+
 
 def capital(system: System, parameters: CapitalParameters) -> Result:
-    """The fixed point C = f(losses(C)) of equation 1 for each rule, with total capital unchanged."""
-    system, notes = system.checked(), list[str]()
-    banks, chosen = banks_of(system, parameters, "capital", notes), list(dict.fromkeys(parameters.rule or RULES))
-    known = np.isfinite(banks.capital)
-    count = parameters.scenarios if parameters.losses is None else len(parameters.losses)
-    if count * system.size > MOST_CELLS:
-        raise InputError(
-            f"{count:,} scenarios on {system.size:,} banks are past the limit of {MOST_CELLS:,} losses",
-            "Use fewer --scenarios.",
-        )
-    if any(rule.startswith("shapley") for rule in chosen) and not rules.check_shapley(
-        int(known.sum()), parameters.shapley
-    ):
-        notes.append(
-            f"Shapley values are sampled from {parameters.permutations} orders. "
-            "capital_se is the error of that sampling."
-        )
-    if banks.capital[known].sum() <= 0:
-        raise InputError("Total capital is not positive, so there is none to allocate", "Check the capital column.")
-    if "basel-equal" in chosen and not system.column("risk_weighted_assets")[known].sum():
-        raise InputError("basel-equal shares capital by risk_weighted_assets, which are all zero", "Give them.")
-    if rules.tail_count(count, parameters.level) < 100:
-        notes.append(
-            f"The tail holds only {rules.tail_count(count, parameters.level)} scenarios, so the allocations are noisy."
-        )
-    search = Search(banks, chunks(system, parameters, notes), system.column("risk_weighted_assets")[known], parameters)
+    """Share out today's total capital so that each bank holds its contribution to the risk that remains.
+
+    Capital C gives each bank's loss in each scenario of systemic-risk. A rule f measures the banks' contributions
+    from those losses, and scales them to total capital. The allocation is the fixed point C = f(losses(C)) (1).
+
+        component-var      cov(the bank's loss, the system's loss)         (2)
+        incremental-var    the system's VaR - its VaR without the bank     (3)
+        shapley-var        what the bank adds to a coalition's VaR, as a
+                           mean over all orders of joining                 (5)
+        shapley-tail-loss  the same, for the mean loss in the tail
+        delta-covar        the bank's VaR when the system is within 10%
+                           of its own VaR - the bank's VaR              (7, 8)
+        basel-equal        risk-weighted assets                           (10)
+
+    Gauthier, Lehar and Souissi (2010), sections 2 and 5.3, whose equation numbers these are.
+
+    B's losses are three times A's. With no fire sales, it gets three quarters of the capital:
+
+    >>> banks = pd.DataFrame({"id": ["A", "B"], "capital": 8.0, "total_assets": 100.0})
+    >>> banks = banks.assign(liquid_assets=20.0, risk_weighted_assets=50.0)
+    >>> losses = pd.DataFrame({"A": [0.0, 1.0], "B": [0.0, 3.0]})
+    >>> result = capital(System(banks), CapitalParameters(losses=losses, rule=("component-var",), price_floor=1))
+    >>> result.tables["allocations"]["capital"].round(2).tolist()
+    [4.0, 12.0]
+    """
+    system = system.checked()
+    notes: list[str] = []
+    banks = banks_of(system, parameters, "capital", notes)
+    chosen = list(dict.fromkeys(parameters.rule or RULES))
+    scenarios = parameters.scenarios if parameters.losses is None else len(parameters.losses)
+    _check_input(system, banks, parameters, chosen, scenarios, notes)
+
+    weighted_assets = system.column("risk_weighted_assets")[banks.known]
+    search = Search(banks, chunks(system, parameters, notes), weighted_assets, parameters)
     today = search.allocate(OBSERVED)
-    found = {OBSERVED: today} | dict(zip(chosen, each(search.allocate, chosen, "Rules"), strict=True))
-    failed = {rule: allocation.problem for rule, allocation in found.items() if allocation.problem}
-    said = [f"{rule} has no fixed point that the search could find: {problem}." for rule, problem in failed.items()]
-    if failed and set(chosen) - {"basel-equal"} == set(failed):
-        raise ConvergenceError(
-            " ".join(said) + " Try more --scenarios or --iterations, less --damping, or a wider --tolerance."
-        )
-    notes += [f"{sentence} It is left out of the allocations." for sentence in said]
-    notes += [
-        f"{rule} jumps as single scenarios enter its tail. It reproduces itself to {min(allocation.residuals):.2g} of "
-        f"total capital, which is within its sampling error of {allocation.noise:.2g}."
-        for rule, allocation in found.items()
-        if allocation.noise
-    ]
-    tables = _tables(system, found, known)
-    allocations, by_rule = tables["allocations"], tables["rules"].set_index("rule")
-    for rule, rows in allocations[allocations["capital"] < 0].groupby("rule"):
-        notes.append(f"{rule} gives negative capital to {', '.join(rows['id'])}, whose contribution is negative.")
-    settled = by_rule.drop([OBSERVED, *failed])
-    best, finding = _best_rule(settled["mean_pd"], by_rule["mean_pd"][OBSERVED], count)
+    allocations = {OBSERVED: today}
+    allocations.update(zip(chosen, each(search.allocate, chosen, "Rules"), strict=True))
+    unconverged = [rule for rule in chosen if allocations[rule].problem]
+    notes += _convergence_notes(allocations, unconverged)
+
+    tables = _tables(system, allocations, banks.known)
+    mean_pd = tables["rules"].set_index("rule")["mean_pd"]
+    mean_pd_of_rules = mean_pd.drop([OBSERVED, *unconverged])
+    best, finding = _best_rule(mean_pd_of_rules, mean_pd[OBSERVED], scenarios)
+    notes += _negative_capital(tables["allocations"])
     notes += _by_size(system, tables, best)
-    summary = {"scenarios": count, "total_capital": today.capital.sum(), "mean_pd": by_rule["mean_pd"][OBSERVED]}
-    summary |= {"best_rule": best, "best_mean_pd": settled["mean_pd"].min(), "converged": not failed}
-    by_bank = allocations.pivot(index="id", columns="rule", values="capital").reindex(system.ids)
-    values = {str(rule).replace("-", "_"): column.to_numpy() for rule, column in by_bank.items()}
+    summary = {
+        "scenarios": scenarios,
+        "total_capital": today.capital.sum(),
+        "mean_pd": mean_pd[OBSERVED],
+        "best_rule": best,
+        "best_mean_pd": mean_pd_of_rules.min(),
+        "converged": not unconverged,
+    }
+    by_bank = tables["allocations"].pivot(index="id", columns="rule", values="capital").reindex(system.ids)
+    capital_by_rule = {str(rule).replace("-", "_"): column.to_numpy() for rule, column in by_bank.items()}
     counts = today.counts
     assert counts is not None
     return Result(
@@ -79,14 +100,59 @@ def capital(system: System, parameters: CapitalParameters) -> Result:
         tables=tables,
         notes=tuple(notes),
         findings=(finding,),
-        charts=(
-            Chart(
-                "heatmap", "allocations", "id", ("share_of_today",), "Allocated capital, as a share of today's", "rule"
-            ),
-            Chart("bars", "rules", "rule", ("mean_pd", "crisis"), "Risk under each allocation"),
-        ),
-        tracer=lambda: expected_trace(system, counts, values),
+        charts=_CHARTS,
+        tracer=lambda: expected_trace(system, counts, capital_by_rule),
     )
+
+
+def _check_input(
+    system: System, banks: Banks, parameters: CapitalParameters, chosen: list[str], scenarios: int, notes: list[str]
+) -> None:
+    if scenarios * system.size > MOST_CELLS:
+        raise InputError(
+            f"{scenarios:,} scenarios on {system.size:,} banks are past the limit of {MOST_CELLS:,} losses",
+            "Use fewer --scenarios.",
+        )
+    uses_shapley = any(rule.startswith("shapley") for rule in chosen)
+    if uses_shapley and not check_shapley(int(banks.known.sum()), parameters.shapley):
+        notes.append(
+            f"Shapley values are sampled from {parameters.permutations} orders. "
+            "capital_se is the error of that sampling."
+        )
+    if banks.capital[banks.known].sum() <= 0:
+        raise InputError("Total capital is not positive, so there is none to allocate", "Check the capital column.")
+    if "basel-equal" in chosen and not system.column("risk_weighted_assets")[banks.known].sum():
+        raise InputError("basel-equal shares capital by risk_weighted_assets, which are all zero", "Give them.")
+    in_tail = tail_count(scenarios, parameters.level)
+    if in_tail < THIN_TAIL:
+        notes.append(f"The tail holds only {in_tail} scenarios, so the allocations are noisy.")
+
+
+def _convergence_notes(allocations: dict[str, Allocation], unconverged: list[str]) -> list[str]:
+    """Which rules missed the tolerance. It is an error if no rule that needs a search has a fixed point."""
+    problems = [
+        f"{rule} has no fixed point that the search could find: {allocations[rule].problem}." for rule in unconverged
+    ]
+    searched = set(allocations) - {OBSERVED, "basel-equal"}
+    if unconverged and searched == set(unconverged):
+        advice = "Try more --scenarios or --iterations, less --damping, or a wider --tolerance."
+        raise ConvergenceError(" ".join([*problems, advice]))
+    notes = [f"{problem} It is left out of the allocations." for problem in problems]
+    for rule, allocation in allocations.items():
+        if allocation.noise:
+            notes.append(
+                f"{rule} jumps as single scenarios enter its tail. It reproduces itself to "
+                f"{min(allocation.residuals):.2g} of total capital, which is within its sampling error of "
+                f"{allocation.noise:.2g}."
+            )
+    return notes
+
+
+def _negative_capital(allocations: pd.DataFrame) -> list[str]:
+    return [
+        f"{rule} gives negative capital to {', '.join(rows['id'])}, whose contribution is negative."
+        for rule, rows in allocations[allocations["capital"] < 0].groupby("rule")
+    ]
 
 
 def _best_rule(mean_pd: pd.Series, today: float, scenarios: int) -> tuple[str | None, str]:
@@ -94,81 +160,93 @@ def _best_rule(mean_pd: pd.Series, today: float, scenarios: int) -> tuple[str | 
     lowest = mean_pd.min()
     best = list(mean_pd.index[np.isclose(mean_pd, lowest, rtol=1e-12, atol=0)])
     if lowest == today == 0:
-        under = "any rule" if len(best) == len(mean_pd) > 1 else listing(best)
+        all_rules_tie = len(best) == len(mean_pd) > 1
+        under = "any rule" if all_rules_tie else listing(best)
         return None, (
             f"No bank defaults in any of {scenarios:,} scenarios, with today's capital or under {under}. "
             "So no rule can be called best: use a harsher scenario, or more of them."
         )
-    change = f"the mean probability of default from {percent(today)} to {percent(lowest)}"
-    worse = " That is worse than today." if lowest > today else " That is no better than today." * bool(lowest == today)
+    change = f"the mean probability of default from {percent(today)} to {percent(lowest)}."
+    if lowest > today:
+        change += " That is worse than today."
+    elif lowest == today:
+        change += " That is no better than today."
     if len(best) > 1:
-        return None, f"With the same total capital, {listing(best)} tie: each takes {change}.{worse}"
-    return best[0], f"With the same total capital, {best[0]} takes {change}.{worse}"
+        return None, f"With the same total capital, {listing(best)} tie: each takes {change}"
+    return best[0], f"With the same total capital, {best[0]} takes {change}"
 
 
 def _by_size(system: System, tables: dict[str, pd.DataFrame], best: str | None) -> list[str]:
     """The plain mean counts the smallest bank as much as the largest. Say so where that decides the answer."""
-    assets = pd.Series(system.column("total_assets"), system.ids)
-    both = pd.concat([tables["observed"].assign(rule=OBSERVED), tables["allocations"]])
-    weights = both["id"].map(assets)
-    weighted = (both["pd"] * weights).groupby(both["rule"]).sum() / weights.groupby(both["rule"]).sum()
-    if best is None or weights.min() > 0.01 * weights.mean():
+    rows = pd.concat([tables["observed"].assign(rule=OBSERVED), tables["allocations"]])
+    assets = rows["id"].map(pd.Series(system.column("total_assets"), system.ids))
+    if best is None or assets.min() > 0.01 * assets.mean():
         return []
+    weighted_pd = (rows["pd"] * assets).groupby(rows["rule"]).sum() / assets.groupby(rows["rule"]).sum()
     return [
         caution(
             "The mean probability of default counts every bank alike, and some are under a hundredth of the mean size. "
-            f"Weighted by assets it is {percent(weighted[OBSERVED])} today, {percent(weighted[best])} under {best}, "
-            f"and lowest under {weighted.drop(OBSERVED).idxmin()}."
+            f"Weighted by assets it is {percent(weighted_pd[OBSERVED])} today, {percent(weighted_pd[best])} under "
+            f"{best}, and lowest under {weighted_pd.drop(OBSERVED).idxmin()}."
         )
     ]
 
 
-def _tables(system: System, found: dict[str, Allocation], known: np.ndarray) -> dict[str, pd.DataFrame]:
+def _tables(system: System, allocations: dict[str, Allocation], known: Flags) -> dict[str, pd.DataFrame]:
     """Tables 9, 10 and 12 are columns of `allocations` and `observed`, and Table 11 is `multiple_defaults`."""
-    assets, today = system.column("total_assets")[known], found[OBSERVED].capital
-    banks, numbers, summaries = [], [], []
-    for rule, allocation in found.items():
-        row: dict[str, object] = {
-            "rule": rule,
-            "converged": not allocation.problem,
-            "iterations": len(allocation.residuals),
-        }
-        row["residual"] = min(allocation.residuals, default=np.nan)
-        if (counts := allocation.counts) is not None:
-            probability, deficit = counts.mean("pd")[known], counts.mean("expected_deficit")[known]
-            columns = {"rule": rule, "id": system.ids[known], "capital": allocation.capital}
-            columns |= {
-                "share_of_today": divide(allocation.capital, today, np.nan),
-                "pd": probability,
-                "pd_se": counts.error("pd")[known],
-            }
-            columns |= {
-                "deficit_share": divide(deficit, assets, np.nan),
-                "capital_se": np.nan if allocation.error is None else allocation.error,
-            }
-            banks.append(pd.DataFrame(columns))
-            at = np.arange(1, known.sum() + 1)
-            numbers.append(
-                pd.DataFrame({"rule": rule, "defaults": at, "probability": counts.by_number[at] / counts.scenarios})
-            )
-            row |= {
-                "mean_pd": probability.mean(),
-                "crisis": crisis(counts, known.sum()),
-                "deficit_share": deficit.sum() / assets.sum(),
-            }
-        summaries.append(row)
-    steps = [
-        (rule, at, residual)
-        for rule, allocation in found.items()
-        for at, residual in enumerate(allocation.residuals, 1)
-    ]
+    by_bank = {}
+    by_number = []
+    steps = []
+    for rule, allocation in allocations.items():
+        steps += [(rule, iteration, residual) for iteration, residual in enumerate(allocation.residuals, 1)]
+        if allocation.counts is not None:
+            by_bank[rule] = _bank_rows(system, rule, allocation, allocation.counts, known)
+            by_number.append(_number_rows(rule, allocation.counts, int(known.sum())))
+    observed = by_bank.pop(OBSERVED)
     return {
-        "rules": pd.DataFrame(summaries),
-        "allocations": pd.concat(banks[1:], ignore_index=True),
-        "observed": banks[0].drop(columns=["rule", "share_of_today", "capital_se"]),
-        "multiple_defaults": pd.concat(numbers, ignore_index=True),
+        "rules": pd.DataFrame([_rule_row(system, rule, found, known) for rule, found in allocations.items()]),
+        "allocations": pd.concat(by_bank.values(), ignore_index=True),
+        "observed": observed.drop(columns=["rule", "share_of_today", "capital_se"]),
+        "multiple_defaults": pd.concat(by_number, ignore_index=True),
         "convergence": pd.DataFrame(steps, columns=["rule", "iteration", "residual"]),
     }
+
+
+def _rule_row(system: System, rule: str, allocation: Allocation, known: Flags) -> dict[str, object]:
+    row: dict[str, object] = {
+        "rule": rule,
+        "converged": not allocation.problem,
+        "iterations": len(allocation.residuals),
+        "residual": min(allocation.residuals, default=np.nan),
+    }
+    counts = allocation.counts
+    if counts is not None:
+        row["mean_pd"] = counts.mean("pd")[known].mean()
+        row["crisis"] = crisis(counts, int(known.sum()))
+        row["deficit_share"] = counts.mean("expected_deficit")[known].sum() / system.column("total_assets")[known].sum()
+    return row
+
+
+def _bank_rows(system: System, rule: str, allocation: Allocation, counts: Tally, known: Flags) -> pd.DataFrame:
+    deficit = counts.mean("expected_deficit")[known]
+    return pd.DataFrame(
+        {
+            "rule": rule,
+            "id": system.ids[known],
+            "capital": allocation.capital,
+            "share_of_today": divide(allocation.capital, system.column("capital")[known], np.nan),
+            "pd": counts.mean("pd")[known],
+            "pd_se": counts.error("pd")[known],
+            "deficit_share": divide(deficit, system.column("total_assets")[known], np.nan),
+            "capital_se": np.nan if allocation.error is None else allocation.error,
+        }
+    )
+
+
+def _number_rows(rule: str, counts: Tally, banks: int) -> pd.DataFrame:
+    numbers = np.arange(1, banks + 1)
+    probability = counts.by_number[numbers] / counts.scenarios
+    return pd.DataFrame({"rule": rule, "defaults": numbers, "probability": probability})
 
 
 MODEL = Model(CapitalParameters, capital, "best_mean_pd", "--rule shapley-var", verdict=on_average)

@@ -1,5 +1,6 @@
 """The search for capital that equals each bank's contribution to the risk that it leaves (equation 1)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,23 +8,34 @@ from functools import cached_property
 import numpy as np
 
 from knockon.analytics.models.systemic import rules
-from knockon.analytics.models.systemic.equilibrium import Banks, MarketParameters, solve
-from knockon.analytics.models.systemic.scenarios import Chunk, Given, ScenarioParameters
+from knockon.analytics.models.systemic.equilibrium import MarketParameters, solve
+from knockon.analytics.models.systemic.records import Banks
+from knockon.analytics.models.systemic.scenarios import Chunk, FixedLosses, ScenarioParameters
 from knockon.analytics.models.systemic.tally import Tally, tally
 from knockon.analytics.solvers.parallel import each
 from knockon.model.arrays import Floats
 from knockon.model.parameters import option
 
 RULES = ("component-var", "incremental-var", "shapley-var", "shapley-tail-loss", "delta-covar", "basel-equal")
-OBSERVED = "observed"
+OBSERVED = "observed"  # today's capital, as if it were a rule
 MOST_CELLS = 130_000_000  # scenarios times banks, which are held in memory
-TOLERANCE, MEMORY, RIDGE, PATIENCE = 1e-4, 12, 0.01, 8
-LOOSEST = 0.01  # however noisy a rule is, a residual above this share of total capital is no fixed point
-ROUGH = 100_000  # the search starts on this many scenarios, where there are far more
+
+# These three are shares of total capital.
+TOLERANCE = 1e-4
+LOOSEST = 0.01  # however noisy a rule is, a larger residual is no fixed point
+LONGEST_STEP = 0.05
+
+MEMORY = 12  # the past iterations that shape a step
+RIDGE = 0.01
+PATIENCE = 8  # iterations with no better residual, after which the search has stalled
+ROUGH_SCENARIOS = 100_000  # the search starts on this many, where there are far more
+ROUGH_ITERATIONS = 12
 
 
 @dataclass(frozen=True)
 class CapitalParameters(MarketParameters, ScenarioParameters):
+    """The options of `capital`: the rules of section 2, and how their fixed points are sought."""
+
     rule: tuple[str, ...] = option((), "An allocation rule. Repeat it for several; the default is all.", choices=RULES)
     level: float = option(0.995, "The confidence level of VaR and tail loss.", above=0, below=1)
     tolerance: float | None = option(
@@ -42,12 +54,47 @@ class CapitalParameters(MarketParameters, ScenarioParameters):
 
 @dataclass(frozen=True)
 class Allocation:
+    """The capital that a rule gives to each bank whose capital is known, and how the search for it went."""
+
     capital: Floats
-    error: Floats | None = None
-    residuals: list[float] = field(default_factory=list)
+    error: Floats | None = None  # the standard error, where the rule is sampled
+    residuals: list[float] = field(default_factory=list)  # max |f(C) - C| over total capital, at each iteration
     problem: str | None = None  # why there is no fixed point, if there is none
     noise: float | None = None  # the sampling error, if the search stopped at that and not at its tolerance
-    counts: Tally | None = None
+    counts: Tally | None = None  # the defaults under this capital
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """One evaluation of the rule f at the capital C."""
+
+    capital: Floats
+    change: Floats  # f(C) - C
+    error: Floats | None
+
+
+def accelerated_step(history: Sequence[Iteration], damping: float) -> Floats:
+    """Anderson's step from the last capital: towards the blend of damped steps whose changes most nearly cancel.
+
+    On a finite sample f has small jumps, so the blend is a ridge regression on many past steps, not a secant.
+    With one iteration behind it, the step is damping * (f(C) - C):
+
+    >>> accelerated_step([Iteration(np.array([5.0, 5.0]), np.array([2.0, -2.0]), None)], 0.5)
+    array([ 1., -1.])
+    """
+    capitals = np.array([iteration.capital for iteration in history[-MEMORY:]])
+    changes = np.array([iteration.change for iteration in history[-MEMORY:]])
+    overlap = changes @ changes.T
+    weights = np.linalg.solve(overlap + RIDGE * np.diag(overlap.diagonal()), np.ones(len(changes)))
+    blend = weights @ (capitals + damping * changes) / weights.sum()
+    return blend - history[-1].capital
+
+
+def _take_step(capital: Floats, step: Floats, total: float) -> Floats:
+    """No bank moves by more than LONGEST_STEP, and the total stays."""
+    largest_move = max(np.abs(step).max(), 1e-300)
+    moved = capital + step * min(1.0, LONGEST_STEP * total / largest_move)
+    return moved * (total / moved.sum())
 
 
 @dataclass
@@ -64,92 +111,108 @@ class Search:
 
     @cached_property
     def scenarios(self) -> list[Chunk]:
-        return list(
-            each(lambda chunk: Given(chunk.draw(), chunk.cluster), self.chunks, "Drawing scenarios", local=True)
-        )
+        """The chunks, drawn once and held in memory."""
+
+        def drawn(chunk: Chunk) -> Chunk:
+            return FixedLosses(chunk.draw(), chunk.cluster)
+
+        return list(each(drawn, self.chunks, "Drawing scenarios", local=True))
+
+    def allocate(self, rule: str) -> Allocation:
+        """The capital under one of RULES, or under OBSERVED, with the defaults that it leaves."""
+        today = self.banks.capital[self.banks.known]
+        if rule == OBSERVED:
+            allocation = Allocation(today)
+        elif rule == "basel-equal":
+            allocation = Allocation(rules.basel_equal(self.weighted_assets, today.sum()))
+        else:
+            tolerance = self.parameters.tolerance or TOLERANCE
+            start = self._rough_start(rule, today, tolerance)
+            allocation = self.fixed_point(rule, start, self.scenarios, tolerance, self.parameters.iterations)
+        if allocation.problem:
+            return allocation
+        return replace(allocation, counts=tally(self.with_capital(allocation.capital), self.scenarios, local=True))
+
+    def fixed_point(
+        self, rule: str, capital: Floats, scenarios: Sequence[Chunk], tolerance: float, iterations: int
+    ) -> Allocation:
+        """Equation 1, C = f(losses(C)), by damped and accelerated steps from `capital`."""
+        total = capital.sum()
+        damping = self.parameters.damping
+        history: list[Iteration] = []
+        residuals: list[float] = []
+        room = np.empty((sum(len(chunk.draw()) for chunk in scenarios), self.banks.capital.size))
+        for _ in range(iterations):
+            losses = self.losses(rule, capital, scenarios, room)
+            contributions = self.contributions(rule, losses)
+            if not contributions.values.sum() > 0:
+                return Allocation(capital, None, residuals, "the banks' contributions do not add up to a positive risk")
+            proposed = contributions.scaled_to(total)
+            change = proposed.values - capital
+            residual = float(np.abs(change).max() / total)
+            history.append(Iteration(capital, change, proposed.error))
+            residuals.append(residual)
+            if residual <= tolerance:
+                return Allocation(capital, proposed.error, residuals)
+            best = int(np.argmin(residuals))
+            stalled = len(residuals) - best > PATIENCE
+            if stalled and self.parameters.tolerance is None:
+                noise = min(LOOSEST, self.sampling_error(rule, losses))
+                if residuals[best] <= noise:
+                    return Allocation(history[best].capital, history[best].error, residuals, noise=noise)
+            if residual > residuals[best]:
+                damping = max(0.8 * damping, self.parameters.damping / 10)
+            capital = _take_step(capital, accelerated_step(history, damping), total)
+        best = int(np.argmin(residuals))
+        problem = f"after {iterations} iterations it still moves a bank by {residuals[best]:.2g} of total capital"
+        return Allocation(history[best].capital, None, residuals, problem)
 
     def with_capital(self, capital: Floats) -> Banks:
-        """Outside debt takes up each bank's change, so nothing else on its balance sheet moves."""
-        whole = self.banks.capital.copy()
-        whole[np.isfinite(whole)] = capital
-        return self.banks._replace(capital=whole)
+        """The banks with other capital. Outside debt takes up each change, so nothing else on the books moves."""
+        of_all_banks = self.banks.capital.copy()
+        of_all_banks[self.banks.known] = capital
+        return self.banks._replace(capital=of_all_banks)
 
     def losses(self, rule: str, capital: Floats, scenarios: Sequence[Chunk], room: Floats) -> Floats:
+        """The paper's matrix L under this capital: scenarios by the banks that have capital. `room` is overwritten."""
         banks = self.with_capital(capital)
-        ends = np.cumsum([0, *(len(chunk.draw()) for chunk in scenarios)])
+        starts = np.cumsum([0, *(len(chunk.draw()) for chunk in scenarios)])
 
-        def fill(at: int) -> None:
-            solve(banks, scenarios[at].draw(), False, room[ends[at] : ends[at + 1]])
+        def fill(number: int) -> None:
+            solve(banks, scenarios[number].draw(), detail=False, out=room[starts[number] : starts[number + 1]])
 
         list(each(fill, range(len(scenarios)), rule, local=True))
-        known = np.isfinite(banks.capital)
-        return room if known.all() else np.ascontiguousarray(room[:, known])
-
-    def sampling_error(self, rule: str, losses: Floats) -> float:
-        """Of the rule's least certain share, from its spread over four parts of the scenarios."""
-        values = np.array([self.contributions(rule, part).values for part in np.array_split(losses, 4) if len(part)])
-        if len(values) < 4 or not (values.sum(axis=1) > 0).all():
-            return 0.0
-        return float((values / values.sum(axis=1, keepdims=True)).std(axis=0, ddof=1).max() / 2)
+        return room if banks.known.all() else np.ascontiguousarray(room[:, banks.known])
 
     def contributions(self, rule: str, losses: Floats) -> rules.Contributions:
+        """Each bank's contribution to risk under the rule, before it is scaled to total capital."""
         parameters = self.parameters
         if rule == "component-var":
             return rules.component_var(losses)
-        if rule.startswith("shapley"):
-            exact = rules.check_shapley(losses.shape[1], parameters.shapley)
-            return rules.shapley(
-                losses, parameters.level, rule == "shapley-tail-loss", exact, parameters.permutations, parameters.seed
-            )
-        return (rules.incremental_var if rule == "incremental-var" else rules.delta_covar)(losses, parameters.level)
+        if rule == "incremental-var":
+            return rules.incremental_var(losses, parameters.level)
+        if rule == "delta-covar":
+            return rules.delta_covar(losses, parameters.level)
+        tail_loss = rule == "shapley-tail-loss"
+        if rules.check_shapley(losses.shape[1], parameters.shapley):
+            return rules.exact_shapley(losses, parameters.level, tail_loss)
+        return rules.sampled_shapley(losses, parameters.level, tail_loss, parameters.permutations, parameters.seed)
 
-    def fixed_point(
-        self, rule: str, capital: Floats, scenarios: Sequence[Chunk], tolerance: float, most: int
-    ) -> Allocation:
-        """Damped steps on f(C) - C, with Anderson's acceleration.
+    def sampling_error(self, rule: str, losses: Floats) -> float:
+        """The standard error of the rule's least certain share, from its spread over four parts of the scenarios."""
+        parts = 4
+        if len(losses) < parts:
+            return 0.0
+        values = np.array([self.contributions(rule, part).values for part in np.array_split(losses, parts)])
+        totals = values.sum(axis=1, keepdims=True)
+        if not (totals > 0).all():
+            return 0.0
+        shares = values / totals
+        return float(shares.std(axis=0, ddof=1).max() / math.sqrt(parts))
 
-        On a finite sample f has small jumps, so the slope is a ridge regression on many past steps, not a secant.
-        """
-        total, points, changes, residuals = capital.sum(), [], [], list[float]()
-        room = np.empty((sum(len(chunk.draw()) for chunk in scenarios), self.banks.capital.size))
-        damping, errors = self.parameters.damping, []
-        for _ in range(most):
-            losses = self.losses(rule, capital, scenarios, room)
-            found = self.contributions(rule, losses)
-            if not found.values.sum() > 0:
-                return Allocation(capital, None, residuals, "the banks' contributions do not add up to a positive risk")
-            scale = total / found.values.sum()
-            points.append(capital)
-            changes.append(scale * found.values - capital)
-            residuals.append(float(np.abs(changes[-1]).max() / total))
-            errors.append(None if found.error is None else scale * found.error)
-            best = int(np.argmin(residuals))
-            if residuals[-1] <= tolerance:
-                return Allocation(capital, errors[-1], residuals)
-            stalled = len(residuals) - best > PATIENCE and self.parameters.tolerance is None
-            if stalled and residuals[best] <= (noise := min(LOOSEST, self.sampling_error(rule, losses))):
-                return Allocation(points[best], errors[best], residuals, noise=noise)
-            if len(residuals) > 1 and residuals[-1] > min(residuals[:-1]):
-                damping = max(0.8 * damping, self.parameters.damping / 10)
-            past, moves = np.array(points[-MEMORY:]), np.array(changes[-MEMORY:])
-            overlap = moves @ moves.T
-            weights = np.linalg.solve(overlap + RIDGE * np.diag(overlap.diagonal()), np.ones(len(moves)))
-            step = weights @ (past + damping * moves) / weights.sum() - capital
-            capital = capital + step * min(1.0, 0.05 * total / max(np.abs(step).max(), 1e-300))
-            capital *= total / capital.sum()
-        problem = f"after {most} iterations it still moves a bank by {min(residuals):.2g} of total capital"
-        return Allocation(points[int(np.argmin(residuals))], None, residuals, problem)
-
-    def allocate(self, rule: str) -> Allocation:
-        parameters, capital = self.parameters, self.banks.capital[np.isfinite(self.banks.capital)]
-        found = Allocation(capital)
-        if rule == "basel-equal":
-            found = Allocation(capital.sum() * self.weighted_assets / self.weighted_assets.sum())
-        elif rule != OBSERVED:
-            tolerance = parameters.tolerance or TOLERANCE
-            some = self.scenarios[: -(-ROUGH // len(self.scenarios[0].draw()))]
-            if 4 * len(some) <= len(self.scenarios):
-                capital = self.fixed_point(rule, capital, some, 5 * tolerance, 12).capital
-            found = self.fixed_point(rule, capital, self.scenarios, tolerance, parameters.iterations)
-        counts = None if found.problem else tally(self.with_capital(found.capital), self.scenarios, local=True)
-        return replace(found, counts=counts)
+    def _rough_start(self, rule: str, capital: Floats, tolerance: float) -> Floats:
+        """A loose fixed point on the first scenarios, if they are at most a quarter of all."""
+        chunks_needed = math.ceil(ROUGH_SCENARIOS / len(self.scenarios[0].draw()))
+        if 4 * chunks_needed > len(self.scenarios):
+            return capital
+        return self.fixed_point(rule, capital, self.scenarios[:chunks_needed], 5 * tolerance, ROUGH_ITERATIONS).capital

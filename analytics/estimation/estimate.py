@@ -6,229 +6,219 @@ import numpy as np
 import pandas as pd
 
 from knockon.analytics.estimation import priors
-from knockon.analytics.estimation.flow import UNMET, Infeasible
+from knockon.analytics.estimation.flow import Infeasible
+from knockon.analytics.estimation.margins import Sides, margins_of
 from knockon.analytics.estimation.options import EstimateParameters
 from knockon.analytics.estimation.scaling import max_entropy, nearest
 from knockon.analytics.estimation.sparse import Totals, min_density, network_of, sample
-from knockon.model.arrays import Floats, add_up, divide
-from knockon.model.errors import InputError, suggestion
+from knockon.model.arrays import Flags, Floats, Ints, add_up
+from knockon.model.errors import InputError
 from knockon.model.network import Network
 from knockon.model.notes import Note, cautions
 from knockon.model.result import Result
 from knockon.model.system import DEFAULT_LAYER, System
-from knockon.model.wording import figure, percent
+from knockon.model.wording import figure
 
-REST_OF_WORLD = "REST_OF_WORLD"
+# The default weights on a pattern.
+INTRAGROUP_WEIGHT = 0.5
+EXPOSURES_WEIGHT = 1.0
+
+_LAYER_ASSETS = "interbank_assets_"  # and the layer's name
+_FIX_FOR_METHOD = {
+    "money-centre": "Name more money centres, or correct these totals.",
+    "max-entropy": "Correct these totals, or make an institution that lends to itself an aggregate.",
+}
+_GENERAL_FIX = "Correct these totals. If a pattern rules out other counterparties, give --weight 0.9."
 
 
 def estimate(system: System, parameters: EstimateParameters) -> tuple[System, Result]:
-    """The matrix whose row sums are `interbank_assets` and whose column sums are `interbank_liabilities`."""
-    layers: list[str | None] = [parameters.layer]
-    if parameters.by_layer:
-        prefix = "interbank_assets_"
-        layers = [name.removeprefix(prefix) for name in system.institutions if name.startswith(prefix)]
-        if not layers:
-            raise InputError("No column gives a layer's totals", "Add columns such as interbank_assets_derivatives.")
-    notes, moved, before = list[str](), [], len(system.notes)
-    for layer in layers:
-        system, changes = _one_layer(system, parameters, layer, notes)
-        moved.append(changes)
-    system = replace(
-        system, notes=(*system.notes, Note(f"Exposures were estimated by {parameters.method}.", "estimated"), *notes)
-    )
+    """The system with exposures X that meet its totals, and an account of what was assumed.
+
+    Row i of X adds up to `interbank_assets`, and column j to `interbank_liabilities`. Among such matrices, X is the
+    one nearest to the method's prior P, in that it minimises sum(X * log(X / P)). See priors.py, and Wells (2004),
+    equation 2 and sections 3.1 and 5.2 to 5.4. The methods `min-density` and `sample` are in sparse.py.
+
+    A lends to B and C in proportion to what they borrow:
+
+    >>> banks = pd.DataFrame({"id": list("ABC"), "interbank_assets": [8, 0, 0], "interbank_liabilities": [0, 2, 6]})
+    >>> estimated, result = estimate(System(banks), EstimateParameters())
+    >>> estimated.exposures[["lender", "borrower", "amount", "origin"]]
+      lender borrower  amount     origin
+    0      A        B     2.0  estimated
+    1      A        C     6.0  estimated
+    """
+    notes: list[str] = [Note(f"Exposures were estimated by {parameters.method}.", "estimated")]
+    adjustments = []
+    for layer in _layers(system, parameters):
+        system, adjusted = _estimate_layer(system, parameters, layer, notes)
+        adjustments.append(adjusted)
+    system = replace(system, notes=(*system.notes, *notes))
     estimated = system.exposures[system.exposures["origin"] == "estimated"]
-    summary = {
-        "institutions": system.size,
-        "exposures": len(system.exposures),
-        "estimated": len(estimated),
-        "total_exposure": system.exposures["amount"].sum(),
-        "total_estimated": estimated["amount"].sum(),
-        "density": len(system.network.amount) / max(1, system.size * (system.size - 1) + system.aggregate.sum()),
-    }
-    tables = {"adjustments": pd.concat(moved, ignore_index=True)}
-    return system, Result(
-        "estimate", parameters.describe(), summary, tables, (*cautions(system.notes), *system.notes[before:])
+    pairs = system.size * (system.size - 1) + system.aggregate.sum()  # an aggregate may lend to itself
+    result = Result(
+        "estimate",
+        parameters=parameters.describe(),
+        summary={
+            "institutions": system.size,
+            "exposures": len(system.exposures),
+            "estimated": len(estimated),
+            "total_exposure": system.exposures["amount"].sum(),
+            "total_estimated": estimated["amount"].sum(),
+            "density": len(system.network.amount) / max(1, pairs),
+        },
+        tables={"adjustments": pd.concat(adjustments, ignore_index=True)},
+        notes=(*cautions(system.notes), *notes),
     )
+    return system, result
 
 
-def _one_layer(
+def _layers(system: System, parameters: EstimateParameters) -> list[str | None]:
+    """The layers to estimate. None stands for all exposures together."""
+    if not parameters.by_layer:
+        return [parameters.layer]
+    columns = [name for name in system.institutions if name.startswith(_LAYER_ASSETS)]
+    if not columns:
+        raise InputError("No column gives a layer's totals", "Add columns such as interbank_assets_derivatives.")
+    return [name.removeprefix(_LAYER_ASSETS) for name in columns]
+
+
+def _estimate_layer(
     system: System, parameters: EstimateParameters, layer: str | None, notes: list[str]
 ) -> tuple[System, pd.DataFrame]:
-    own_totals = f"interbank_assets_{layer}" in system.institutions
-    names = [f"interbank_{side}{f'_{layer}' if own_totals else ''}" for side in ("assets", "liabilities")]
+    """The system with this layer estimated, and the totals that were adjusted for it."""
     exposures = system.exposures
-    concerned = exposures["layer"] == layer if layer else exposures["layer"] != parameters.pattern_layer
-    reported = concerned & (exposures["origin"] == "reported")
-    held = reported if parameters.keep_reported else reported & False
-    if (reported & ~held).any():
-        notes.append(f"The estimate replaces {int(reported.sum()):,} reported exposures. --keep-reported keeps them.")
-    stated = np.stack([system.column(name) for name in names])
-    wanted = _stated_totals(system, stated, names, parameters, notes)
-    lender, borrower = (end[held] for end in system.ends)
-    fixed = np.stack([add_up(end, exposures["amount"].to_numpy()[held], system.size) for end in (lender, borrower)])
-    wanted = np.where(np.isnan(wanted), fixed, wanted)
-    for side, name in enumerate(names):
-        if (over := fixed[side] > wanted[side] * (1 + 1e-9)).any():
-            raise InputError(f"Reported exposures exceed {name} for {system.who(over)}", "Correct one or the other.")
-    left = np.where(wanted - fixed > 1e-12 * wanted, wanted - fixed, 0)
-    left, rest = _balance(left, wanted.sum(axis=1), parameters, notes)
-    after = pd.DataFrame((left + fixed).T, system.ids, names).where(~np.isnan(stated.T) | ((left + fixed).T > 0))
-    changes = _changes(stated, after)
-    closed_ids = system.ids[lender], system.ids[borrower]
-    institutions = system.institutions.set_index("id").assign(**after)
-    left_by_id = pd.DataFrame(left.T, system.ids, names)
-    if rest.any():
-        institutions, left_by_id = _with_rest_of_world(institutions, left_by_id, names, rest)
-    source = replace(system, institutions=institutions.rename_axis("id").reset_index())
-    own = np.flatnonzero(~source.aggregate) * (source.size + 1)
-    closed = np.union1d(
-        own, source.ids.get_indexer(closed_ids[0]) * source.size + source.ids.get_indexer(closed_ids[1])
+    in_pattern_layer = (exposures["layer"] == parameters.pattern_layer).to_numpy()
+    in_scope = (exposures["layer"] == layer).to_numpy() if layer else ~in_pattern_layer
+    reported = in_scope & (exposures["origin"] == "reported").to_numpy()
+    held_fixed = reported & parameters.keep_reported
+    if reported.any() and not parameters.keep_reported:
+        text = f"The estimate replaces {int(reported.sum()):,} reported exposures. --keep-reported keeps them."
+        notes.append(Note(text, "estimated"))
+
+    columns = _columns_of_totals(system, layer)
+    lender, borrower = system.ends
+    fixed_amounts = exposures["amount"].to_numpy()[held_fixed]
+    fixed = Sides(
+        assets=add_up(lender[held_fixed], fixed_amounts, system.size),
+        liabilities=add_up(borrower[held_fixed], fixed_amounts, system.size),
     )
-    assets, liabilities = left_by_id.reindex(source.ids).to_numpy().T
-    totals = Totals(assets, liabilities, closed)
-    pattern_rows = (
-        reported if parameters.method == "large-exposures" else exposures["layer"] == parameters.pattern_layer
+    margins = margins_of(system, columns, fixed, parameters, notes)
+
+    # The rest of the world may have joined, and moved the others' positions.
+    system = replace(system, institutions=margins.institutions.rename_axis("id").reset_index())
+    to_place = margins.to_place.reindex(system.ids)
+    totals = Totals(
+        assets=to_place[columns.assets].to_numpy(copy=True),
+        liabilities=to_place[columns.liabilities].to_numpy(copy=True),
+        closed=np.union1d(_own_keys(system), _exposure_keys(system)[held_fixed]),
     )
+    in_pattern = reported if parameters.method == "large-exposures" else in_pattern_layer
     try:
-        network = _network(source, totals, parameters, exposures[pattern_rows], plain=not held.any())
+        network = _network(system, totals, parameters, in_pattern, any_fixed=held_fixed.any())
     except Infeasible as error:
-        raise _impossible(source, totals, error, parameters) from None
+        raise _impossible(system, totals, error, parameters.method) from None
     if not totals.assets.any():
         notes.append("The reported exposures already meet the totals, so there is nothing to estimate.")
     if parameters.method == "sample" and len(network.amount) > 1.05 * parameters.density * totals.possible + 1:
         notes.append("The totals need more links than --density allows, so the network is denser than asked.")
-    kept = source.exposures[(~concerned | held).to_numpy()]
-    return replace(source, exposures=_joined(source, kept, network, layer, parameters.method)), changes
+
+    kept = system.exposures[~in_scope | held_fixed]
+    estimated = _as_exposures(system, network, layer, parameters.method)
+    exposures = pd.concat([kept, estimated], ignore_index=True) if len(kept) else estimated
+    return replace(system, exposures=exposures), margins.adjustments
 
 
-def _stated_totals(
-    system: System, stated: Floats, names: list[str], parameters: EstimateParameters, notes: list[str]
-) -> Floats:
-    assets, liabilities = stated.copy()
-    needs = {
-        names[0]: np.isnan(assets).all(),
-        names[1]: np.isnan(liabilities).all() and not parameters.liabilities_from,
-    }
-    otherwise = {names[1]: "Or assume them, with --liabilities-from=total_assets."}
-    system.require_all("estimate", {name: None for name, missing in needs.items() if missing}, otherwise)
-    if parameters.liabilities_from:
-        if parameters.liabilities_from not in system.institutions:
-            numeric = system.institutions.select_dtypes("number").columns
-            raise InputError(
-                f"There is no column {parameters.liabilities_from}", suggestion(parameters.liabilities_from, numeric)
-            )
-        size = system.require(parameters.liabilities_from, "--liabilities-from", ~np.isnan(assets))
-        size = np.where(np.isnan(assets), np.nan, size)
-        if (size < 0).any() or not np.nansum(size):
-            raise InputError(
-                f"{parameters.liabilities_from} is negative for some, or zero for all", "Name another column."
-            )
-        instead = "" if np.isnan(liabilities).all() else ", in place of those reported"
-        notes.append(f"{names[1]} are assumed to be in proportion to {parameters.liabilities_from}{instead}.")
-        liabilities = np.nansum(assets) * size / np.nansum(size)
-    no_assets, no_liabilities = np.isnan(assets), np.isnan(liabilities)
-    for blank, what, effect in (
-        (no_assets & no_liabilities, "Both totals", "exposures"),
-        (no_assets & ~no_liabilities, names[0], "lending"),
-        (no_liabilities & ~no_assets, names[1], "borrowing"),
-    ):
-        if blank.any():
-            notes.append(f"{what} are blank for {system.who(blank)}, which get no estimated {effect}.")
-    return np.stack([assets, liabilities])
+def _columns_of_totals(system: System, layer: str | None) -> Sides[str]:
+    """The layer's own, if it has them."""
+    if f"{_LAYER_ASSETS}{layer}" in system.institutions:
+        return Sides(f"interbank_assets_{layer}", f"interbank_liabilities_{layer}")
+    return Sides("interbank_assets", "interbank_liabilities")
 
 
-def _balance(left: Floats, stated: Floats, parameters: EstimateParameters, notes: list[str]) -> tuple[Floats, Floats]:
-    """Totals that agree, and the rest of the world's assets and liabilities."""
-    sums = left.sum(axis=1)
-    larger, gap = int(sums.argmax()), abs(sums[0] - sums[1])
-    said = f"Interbank assets add up to {stated[0]:,.10g} and liabilities to {stated[1]:,.10g}"
-    if gap > UNMET * sums.max():
-        if parameters.balance is None:
-            raise InputError(said, "Give --balance=scale to scale the larger side down, or --balance=residual.")
-        if parameters.balance == "residual":
-            notes.append(
-                f"{said}. An aggregate, {REST_OF_WORLD}, {('borrows', 'lends')[larger]} the other {figure(gap)}."
-            )
-            return left, gap * (np.arange(2) != larger)
-        side = ("assets", "liabilities")[larger]
-        notes.append(f"{said}. The {side} to be placed were scaled down by {percent(gap / sums.max())}.")
-    return left * divide(np.full(2, sums.min()), sums)[:, None], np.zeros(2)
+def _own_keys(system: System) -> Ints:
+    """The diagonal, as keys lender * n + borrower. Only an aggregate may lend to itself."""
+    bank = np.flatnonzero(~system.aggregate)
+    return bank * system.size + bank
 
 
-def _with_rest_of_world(
-    institutions: pd.DataFrame, left: pd.DataFrame, names: list[str], rest: Floats
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    row = pd.DataFrame([rest], [REST_OF_WORLD], names)
-    if REST_OF_WORLD not in institutions.index:
-        described = row.assign(name="Rest of the world", kind="aggregate", source="--balance residual")
-        return pd.concat([institutions, described]), pd.concat([left, row])
-    return institutions.assign(**institutions[names].add(row, fill_value=0)), left.add(row, fill_value=0)
-
-
-def _changes(stated: Floats, after: pd.DataFrame) -> pd.DataFrame:
-    frame = after.rename_axis("id").reset_index().melt("id", var_name="column", value_name="used")
-    frame.insert(2, "reported", stated.ravel())
-    return frame[~np.isclose(frame["reported"], frame["used"], rtol=1e-9, atol=0, equal_nan=True)]
+def _exposure_keys(system: System) -> Ints:
+    lender, borrower = system.ends
+    return lender * system.size + borrower
 
 
 def _network(
-    system: System, totals: Totals, parameters: EstimateParameters, pattern: pd.DataFrame, plain: bool
+    system: System, totals: Totals, parameters: EstimateParameters, in_pattern: Flags, any_fixed: bool
 ) -> Network:
-    method, size, random = parameters.method, system.size, np.random.default_rng(parameters.seed)
+    """The exposures that the method places. `in_pattern` flags the system's exposures that may shape its prior."""
+    method = parameters.method
+    random = np.random.default_rng(parameters.seed)
     if not totals.assets.any():
-        return network_of(size, np.empty(0, np.int64), np.empty(0))
+        return network_of(system.size, np.empty(0, np.int64), np.empty(0))
     if method == "min-density":
         return min_density(totals, random)
     if method == "sample":
         return sample(totals, parameters.density, random)
     totals.check_dense()
-    if method == "max-entropy" and plain:
-        matrix = max_entropy(totals.assets, totals.liabilities, system.aggregate)
-        return Network.from_dense(matrix)
-    prior = np.outer(totals.assets, totals.liabilities / totals.liabilities.sum()) * totals.open_pairs()
+    if method == "max-entropy" and not any_fixed:
+        return Network.from_dense(max_entropy(totals.assets, totals.liabilities, system.aggregate))
+    prior = Network.from_dense(_prior(system, totals, parameters, in_pattern))
+    return prior.with_amounts(nearest(prior, totals.assets, totals.liabilities))
+
+
+def _prior(system: System, totals: Totals, parameters: EstimateParameters, in_pattern: Flags) -> Floats:
+    method = parameters.method
+    prior = priors.independent(totals.assets, totals.liabilities, totals.open_pairs())
+    if method == "max-entropy":
+        return prior
+    if method == "money-centre":
+        return priors.money_centres(system, prior)
+    if method == "relationship" and not parameters.pattern_layer:
+        return priors.like_sizes(system, prior)
     if method == "intragroup":
-        prior = priors.towards(
-            prior, priors.within_groups(system, prior), 0.5 if parameters.weight is None else parameters.weight
-        )
-    elif method == "money-centre":
-        prior = priors.money_centres(system, prior)
-    elif method == "relationship" and not parameters.pattern_layer:
-        prior = priors.like_sizes(system, prior)
-    elif method != "max-entropy":
-        if pattern.empty:
-            what = "reported exposures" if method == "large-exposures" else f"exposures in {parameters.pattern_layer}"
-            raise InputError(f"{method} needs {what}, and there are none", "Add them, or use another --method.")
-        keys = system.positions(pattern["lender"]) * size + system.positions(pattern["borrower"])
-        shape = add_up(keys, pattern["amount"].to_numpy(), size * size).reshape(size, size)
-        prior = priors.towards(prior, shape, 1.0 if parameters.weight is None else parameters.weight)
-    links = Network.from_dense(prior)
-    return links.with_amounts(nearest(links, totals.assets, totals.liabilities))
+        pattern = priors.within_groups(system, prior)
+        default_weight = INTRAGROUP_WEIGHT
+    else:
+        pattern = _pattern_of_exposures(system, parameters, in_pattern)
+        default_weight = EXPOSURES_WEIGHT
+    return priors.towards(prior, pattern, default_weight if parameters.weight is None else parameters.weight)
 
 
-def _impossible(system: System, totals: Totals, error: Infeasible, parameters: EstimateParameters) -> InputError:
-    lent, borrowed = figure(totals.assets[error.lenders].sum()), figure(totals.liabilities[error.borrowers].sum())
+def _pattern_of_exposures(system: System, parameters: EstimateParameters, in_pattern: Flags) -> Floats:
+    """The chosen exposures, as a dense matrix."""
+    method = parameters.method
+    if not in_pattern.any():
+        what = "reported exposures" if method == "large-exposures" else f"exposures in {parameters.pattern_layer}"
+        raise InputError(f"{method} needs {what}, and there are none", "Add them, or use another --method.")
+    amounts = system.exposures["amount"].to_numpy()[in_pattern]
+    cells = add_up(_exposure_keys(system)[in_pattern], amounts, system.size**2)
+    return cells.reshape(system.size, system.size)
+
+
+def _impossible(system: System, totals: Totals, error: Infeasible, method: str) -> InputError:
     lenders, borrowers = system.who(error.lenders), system.who(error.borrowers)
+    lent = figure(totals.assets[error.lenders].sum())
+    borrowed = figure(totals.liabilities[error.borrowers].sum())
     if error.lenders_short:
         cause = f"{lenders} must lend {lent}, but the borrowers open to them, {borrowers}, borrow only {borrowed}"
     else:
         cause = f"{borrowers} must borrow {borrowed}, but the lenders open to them, {lenders}, lend only {lent}"
-    fix = {
-        "money-centre": "Name more money centres, or correct these totals.",
-        "max-entropy": "Correct these totals, or make an institution that lends to itself an aggregate.",
-    }.get(parameters.method, "Correct these totals. If a pattern rules out other counterparties, give --weight 0.9.")
-    return InputError(f"No matrix meets the totals: {cause.replace(' ()', '')}", fix)
+    cause = cause.replace(" ()", "")  # the list of names, where there is nobody
+    return InputError(f"No matrix meets the totals: {cause}", _FIX_FOR_METHOD.get(method, _GENERAL_FIX))
 
 
-def _joined(system: System, kept: pd.DataFrame, network: Network, layer: str | None, method: str) -> pd.DataFrame:
+def _as_exposures(system: System, network: Network, layer: str | None, method: str) -> pd.DataFrame:
     positive = network.amount > 0
-    same = np.zeros(positive.sum(), np.int8)
-    labels = {"layer": layer or DEFAULT_LAYER, "origin": "estimated", "source": method}
-    estimated = pd.DataFrame(
+
+    def on_every_row(label: str) -> pd.Categorical:
+        return pd.Categorical.from_codes(np.zeros(positive.sum(), np.int8), [label])
+
+    return pd.DataFrame(
         {
             "lender": pd.Categorical.from_codes(network.lender[positive], system.ids),
             "borrower": pd.Categorical.from_codes(network.borrower[positive], system.ids),
             "amount": network.amount[positive],
-            **{name: pd.Categorical.from_codes(same, [label]) for name, label in labels.items()},
+            "layer": on_every_row(layer or DEFAULT_LAYER),
+            "origin": on_every_row("estimated"),
+            "source": on_every_row(method),
         }
     )
-    return pd.concat([kept, estimated], ignore_index=True) if len(kept) else estimated

@@ -10,6 +10,8 @@ METHODS = ("max-entropy", "intragroup", "large-exposures", "money-centre", "rela
 
 @dataclass(frozen=True)
 class EstimateParameters(Parameters):
+    """The options of `estimate`: its method, and what to do where the totals are missing or disagree."""
+
     method: str = option("max-entropy", "How to estimate the exposures.", choices=METHODS)
     weight: float | None = share(
         None, "The weight on the pattern: 0.5 by default for intragroup, 1 for large-exposures and --pattern-layer."

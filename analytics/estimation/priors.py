@@ -1,32 +1,51 @@
-"""The priors of Wells (2004), sections 5.2 to 5.4, and of relationship banking."""
+"""The priors of Wells (2004), sections 3.1 and 5.2 to 5.4, and of relationship banking."""
 
 import numpy as np
 import pandas as pd
 
-from knockon.model.arrays import Floats, divide
+from knockon.model.arrays import Flags, Floats, divide
 from knockon.model.errors import InputError
 from knockon.model.system import System
+
+
+def independent(assets: Floats, liabilities: Floats, allowed: Flags) -> Floats:
+    """Section 3.1: P[i, j] = a[i] * l[j] / sum(l) where i may lend to j, and zero elsewhere.
+
+    >>> independent(np.array([4.0, 8.0]), np.array([3.0, 9.0]), ~np.eye(2, dtype=bool))
+    array([[0., 3.],
+           [2., 0.]])
+    """
+    return np.outer(assets, liabilities / liabilities.sum()) * allowed
 
 
 def towards(prior: Floats, pattern: Floats, weight: float) -> Floats:
     """Row i is (1 - weight) * P[i] + weight * sum(P[i]) * G[i] / sum(G[i]). A row with no pattern stays P[i].
 
     Wells omits the factor sum(P[i]), which makes his formula depend on the currency unit.
+
+    >>> towards(np.array([[0.0, 4.0, 4.0]]), pattern=np.array([[0.0, 1.0, 0.0]]), weight=0.5)
+    array([[0., 6., 2.]])
     """
     pattern = pattern * (prior > 0)
-    sums = pattern.sum(axis=1, keepdims=True)
-    shaped = divide(pattern, sums) * prior.sum(axis=1, keepdims=True)
-    return np.where(sums > 0, (1 - weight) * prior + weight * shaped, prior)
+    pattern_totals = pattern.sum(axis=1, keepdims=True)
+    scaled_pattern = divide(pattern, pattern_totals) * prior.sum(axis=1, keepdims=True)
+    blend = (1 - weight) * prior + weight * scaled_pattern
+    return np.where(pattern_totals > 0, blend, prior)
 
 
 def within_groups(system: System, prior: Floats) -> Floats:
-    group = pd.factorize(system.text("group"))[0]
-    if (group < 0).all():
+    """Section 5.2: the pattern G, which is the prior between different members of one `group`."""
+    group, _ = pd.factorize(system.text("group"))
+    has_group = group >= 0
+    if not has_group.any():
         raise InputError("intragroup needs group, which is blank for all", "Fill in that column of the institutions.")
-    return prior * ((group[:, None] == group) & (group >= 0) & ~np.eye(system.size, dtype=bool))
+    same_group = (group[:, None] == group) & has_group
+    np.fill_diagonal(same_group, False)
+    return prior * same_group
 
 
 def money_centres(system: System, prior: Floats) -> Floats:
+    """Section 5.4: the prior, with zero where neither side is a `money_centre`."""
     centre = system.column("money_centre") == 1
     if not centre.any():
         raise InputError("No institution is a money_centre", "Set that column to true for the money centres.")
@@ -41,4 +60,6 @@ def like_sizes(system: System, prior: Floats) -> Floats:
     """
     active = prior.sum(axis=0) + prior.sum(axis=1) > 0
     size = np.nan_to_num(system.require("total_assets", "relationship", active, "Or give --pattern-layer."))
-    return prior * divide(np.minimum.outer(size, size), np.maximum.outer(size, size))
+    smaller = np.minimum.outer(size, size)
+    larger = np.maximum.outer(size, size)
+    return prior * divide(smaller, larger)

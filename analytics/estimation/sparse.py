@@ -1,17 +1,24 @@
-"""Sparse networks that meet the totals: minimum density, and random ones of a chosen density."""
+"""Sparse networks that meet the totals: minimum density, and random ones of a chosen density.
 
-from dataclasses import dataclass
+A pair of banks is known by its key, lender * n + borrower.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from knockon.analytics.estimation.flow import NEGLIGIBLE, feasible_flow
+from knockon.analytics.estimation.dinic import NEGLIGIBLE
+from knockon.analytics.estimation.flow import feasible_flow
 from knockon.analytics.estimation.scaling import nearest
 from knockon.model.arrays import Flags, Floats, Ints
 from knockon.model.errors import InputError
 from knockon.model.network import Network
 from knockon.model.schema import MOST_EXPOSURES
 
-ATTEMPTS = 20
+ATTEMPTS = 20  # at the sparsest network
+MOST_BANKS_FOR_ATTEMPTS = 500  # with more, one draw serves
+MOST_MISSES = 30  # draws of closed pairs in a row, after which an open one is searched for
+BLOCK_CELLS = 2_000_000  # the pairs that are held in memory at once
 
 
 @dataclass(frozen=True)
@@ -20,26 +27,35 @@ class Totals:
 
     assets: Floats
     liabilities: Floats
-    closed: Ints  # lender * n + borrower, sorted: the diagonal, and pairs whose exposure is reported
+    closed: Ints  # keys, sorted: the diagonal, and pairs whose exposure is reported
 
     @property
     def size(self) -> int:
+        """The number of banks."""
         return self.assets.size
 
     @property
     def possible(self) -> int:
+        """How many pairs could hold an exposure."""
+        lends = self.assets > 0
+        borrows = self.liabilities > 0
         lender, borrower = np.divmod(self.closed, self.size)
-        shut = (self.assets[lender] > 0) & (self.liabilities[borrower] > 0)
-        return int((self.assets > 0).sum()) * int((self.liabilities > 0).sum()) - int(shut.sum())
+        ruled_out = lends[lender] & borrows[borrower]
+        return int(lends.sum()) * int(borrows.sum()) - int(ruled_out.sum())
 
     def open_pairs(self, lenders: Ints | None = None) -> Flags:
-        lenders = np.arange(self.size) if lenders is None else lenders
+        """Which pairs could: a row for each lender, or for each of some consecutive `lenders`."""
+        if lenders is None:
+            lenders = np.arange(self.size)
+        first_key = lenders[0] * self.size
+        end_key = (lenders[-1] + 1) * self.size
+        start, stop = np.searchsorted(self.closed, [first_key, end_key])
         allowed = np.outer(self.assets[lenders] > 0, self.liabilities > 0)
-        start, stop = np.searchsorted(self.closed, [lenders[0] * self.size, (lenders[-1] + 1) * self.size])
-        allowed.ravel()[self.closed[start:stop] - lenders[0] * self.size] = False
+        allowed.ravel()[self.closed[start:stop] - first_key] = False
         return allowed
 
     def check_dense(self) -> None:
+        """Refuse a system that is too large for an entry for every pair."""
         if self.size**2 > MOST_EXPOSURES:
             raise InputError(
                 f"A dense estimate for {self.size:,} institutions is past the limit of {MOST_EXPOSURES:,} exposures",
@@ -48,118 +64,202 @@ class Totals:
 
 
 def network_of(size: int, keys: Ints, amounts: Floats) -> Network:
+    """The network with these amounts on these pairs, which may come in any order."""
     order = np.argsort(keys, kind="stable")
-    return Network.from_rows(size, *np.divmod(keys[order], size), amounts[order])
+    lender, borrower = np.divmod(keys[order], size)
+    return Network.from_rows(size, lender, borrower, amounts[order])
 
 
 def min_density(totals: Totals, random: np.random.Generator) -> Network:
-    """The sparsest of several draws, after Anand, Craig and von Peter (2015)."""
-    draws = (_load_links(totals, random) for _ in range(ATTEMPTS if totals.size <= 500 else 1))
+    """The sparsest of several draws, after Anand, Craig and von Peter (2015).
+
+    Each draw picks a link and loads it as fully as its two ends allow, until nothing is left. Here two links do:
+
+    >>> totals = Totals(np.array([3.0, 1, 0, 0]), np.array([0, 0, 1.0, 3]), closed=np.empty(0, np.int64))
+    >>> network = min_density(totals, np.random.default_rng(0))
+    >>> network.lender, network.borrower, network.amount
+    (array([0, 1]), array([3, 2]), array([3., 1.]))
+    """
+    attempts = ATTEMPTS if totals.size <= MOST_BANKS_FOR_ATTEMPTS else 1
+    draws = (_load_links(totals, random) for _ in range(attempts))
     return min(draws, key=lambda network: len(network.amount))
 
 
 def sample(totals: Totals, density: float, random: np.random.Generator) -> Network:
-    """A backbone from `_load_links`, which makes the totals reachable; then more links, drawn without replacement
-    with weights a[i] * l[j]; then independent exponential weights on all links, scaled to the totals by RAS.
+    """A random network that meets the totals, with that share of the possible links, or more if the totals need it.
+
+    A sparse backbone makes the totals reachable. More links are drawn without replacement, with weights a[i] * l[j].
+    All links then get independent exponential weights, which RAS scales to the totals.
     """
-    size, wanted = totals.size, round(density * totals.possible)
+    size = totals.size
+    wanted = round(density * totals.possible)
     if wanted > MOST_EXPOSURES:
         raise InputError(f"That density gives {wanted:,} exposures, past the limit of {MOST_EXPOSURES:,}", "Lower it.")
-    backbone = _load_links(totals, random)
-    fixed = backbone.lender * size + backbone.borrower
-    rest = Totals(totals.assets, totals.liabilities, np.union1d(totals.closed, fixed))
-    more = max(0, wanted - fixed.size)
-    keys, clocks, latest = np.empty(0, np.int64), np.empty(0), np.inf
-    for lenders in np.array_split(np.arange(size), max(1, size * size // 2_000_000)) if more else ():
-        with np.errstate(divide="ignore"):
-            clock = random.standard_exponential((lenders.size, size)) / np.outer(
-                totals.assets[lenders], totals.liabilities
-            )
-        early = np.flatnonzero(rest.open_pairs(lenders) & (clock < latest))
-        keys, clocks = np.append(keys, lenders[0] * size + early), np.append(clocks, clock.ravel()[early])
-        if keys.size > more:
-            first = np.argpartition(clocks, more - 1)[:more]
-            keys, clocks, latest = keys[first], clocks[first], clocks[first].max()
-    keys = np.sort(np.append(fixed, keys))
+    keys = _keys_of(_load_links(totals, random))
+    if wanted > keys.size:
+        elsewhere = replace(totals, closed=np.union1d(totals.closed, keys))
+        keys = np.sort(np.append(keys, _draw_pairs(elsewhere, wanted - keys.size, random)))
     prior = network_of(size, keys, random.standard_exponential(keys.size))
     return network_of(size, keys, nearest(prior, totals.assets, totals.liabilities))
 
 
+def _keys_of(network: Network) -> Ints:
+    return network.lender * network.size + network.borrower
+
+
+def _draw_pairs(totals: Totals, count: int, random: np.random.Generator) -> Ints:
+    """Each open pair waits an exponential time at the rate a[i] * l[j], and the first `count` to arrive are drawn."""
+    size = totals.size
+    keys = np.empty(0, np.int64)
+    waits = np.empty(0)
+    longest_wait = np.inf
+    for lenders in np.array_split(np.arange(size), max(1, size * size // BLOCK_CELLS)):
+        rate = np.outer(totals.assets[lenders], totals.liabilities)
+        with np.errstate(divide="ignore"):
+            wait = random.standard_exponential(rate.shape) / rate
+        early = np.flatnonzero(totals.open_pairs(lenders) & (wait < longest_wait))
+        keys = np.append(keys, lenders[0] * size + early)
+        waits = np.append(waits, wait.ravel()[early])
+        if keys.size > count:
+            first = np.argpartition(waits, count - 1)[:count]
+            keys = keys[first]
+            waits = waits[first]
+            longest_wait = waits.max()
+    return keys
+
+
+class _Loading:
+    """A network that is being loaded link by link. Amounts are shares of all lending, so the unit plays no part."""
+
+    def __init__(self, totals: Totals) -> None:
+        self.size = totals.size
+        self.closed = set(totals.closed.tolist())
+        self.unit = totals.assets.sum()
+        self.to_lend = totals.assets / self.unit
+        self.to_borrow = totals.liabilities / self.unit
+        self.least_to_lend = NEGLIGIBLE * self.to_lend
+        self.least_to_borrow = NEGLIGIBLE * self.to_borrow
+        self.links: dict[int, float] = {}  # by key
+
+    def is_open(self, lender: int, borrower: int) -> bool:
+        return lender * self.size + borrower not in self.closed
+
+    def first_open_pair(self, lenders: Ints, borrowers: Ints) -> tuple[int, int] | None:
+        for lender in lenders.tolist():
+            for borrower in borrowers.tolist():
+                if self.is_open(lender, borrower):
+                    return lender, borrower
+        return None
+
+    def add(self, lender: int, borrower: int, amount: float) -> None:
+        key = lender * self.size + borrower
+        self.links[key] = self.links.get(key, 0.0) + amount
+
+    def use_up(self, lender: int, borrower: int, amount: float) -> None:
+        """Take an amount off what both have left."""
+        self.to_lend[lender] = _remainder(self.to_lend[lender], amount, self.least_to_lend[lender])
+        self.to_borrow[borrower] = _remainder(self.to_borrow[borrower], amount, self.least_to_borrow[borrower])
+
+    def reroute(self, lender: int, borrower: int, amount: float) -> float | None:
+        """Serve a closed pair through the largest link k → m that can become k → borrower and lender → m.
+
+        Returns how much of the amount that places, or None if no link can.
+        """
+        detours = [key for key in self.links if self._can_swap(key, lender, borrower)]
+        if not detours:
+            return None
+        detour = max(detours, key=lambda key: round(self.links[key], 12))
+        other_lender, other_borrower = divmod(detour, self.size)
+        amount = min(amount, self.links[detour])
+        self.add(other_lender, borrower, amount)
+        self.add(lender, other_borrower, amount)
+        self.links[detour] -= amount
+        if self.links[detour] <= NEGLIGIBLE * amount:
+            del self.links[detour]
+        return amount
+
+    def network(self) -> Network:
+        keys = np.array(list(self.links), np.int64)
+        return network_of(self.size, keys, self.unit * np.array(list(self.links.values())))
+
+    def _can_swap(self, key: int, lender: int, borrower: int) -> bool:
+        other_lender, other_borrower = divmod(key, self.size)
+        return self.is_open(other_lender, borrower) and self.is_open(lender, other_borrower)
+
+
+def _remainder(left: float, amount: float, least: float) -> float:
+    """left - amount, or zero if that is only rounding."""
+    rest = left - amount
+    return rest if rest > max(least, NEGLIGIBLE * amount) else 0.0
+
+
 def _load_links(totals: Totals, random: np.random.Generator) -> Network:
-    """Draw a link and load it as fully as its two ends allow, until nothing is left.
-
-    A link's chance is proportional to max(a/l, l/a) in what its ends have left, so small banks meet large ones.
-    """
-    size, closed = totals.size, set(totals.closed.tolist())
-    unit = totals.assets.sum()
-    left, links = np.stack([totals.assets, totals.liabilities]) / unit, dict[int, float]()
-    spent = NEGLIGIBLE * left
-
-    def load(lender: int, borrower: int, amount: float) -> None:
-        links[lender * size + borrower] = links.get(lender * size + borrower, 0.0) + amount
-
-    def use(lender: int, borrower: int, amount: float) -> None:
-        for side, bank in enumerate((lender, borrower)):
-            rest = left[side, bank] - amount
-            left[side, bank] = rest if rest > max(spent[side, bank], NEGLIGIBLE * amount) else 0
-
+    """Draw a link and load it as fully as its two ends allow, until nothing is left."""
+    loading = _Loading(totals)
     misses = 0
-    while (lenders := np.flatnonzero(left[0])).size and (borrowers := np.flatnonzero(left[1])).size:
-        if misses < 30:
-            at = _draw(left[0, lenders], left[1, borrowers], random)
-            lender, borrower = int(lenders[at[0]]), int(borrowers[at[1]])
+    while True:
+        lenders = np.flatnonzero(loading.to_lend)
+        borrowers = np.flatnonzero(loading.to_borrow)
+        if not lenders.size or not borrowers.size:
+            return _polished(loading.network(), totals)
+        if misses < MOST_MISSES:
+            row, column = _draw_link(loading.to_lend[lenders], loading.to_borrow[borrowers], random)
+            lender, borrower = int(lenders[row]), int(borrowers[column])
         else:
-            pairs = ((int(i), int(j)) for i in random.permutation(lenders) for j in borrowers)
-            stuck = int(lenders[0]), int(borrowers[0])
-            lender, borrower = next((pair for pair in pairs if pair[0] * size + pair[1] not in closed), stuck)
-        amount = min(left[0, lender], left[1, borrower])
-        if lender * size + borrower not in closed:
-            load(lender, borrower, amount)
+            any_pair = int(lenders[0]), int(borrowers[0])
+            lender, borrower = loading.first_open_pair(random.permutation(lenders), borrowers) or any_pair
+        amount = min(loading.to_lend[lender], loading.to_borrow[borrower])
+        if loading.is_open(lender, borrower):
+            loading.add(lender, borrower, amount)
             misses = 0
-        elif (misses := misses + 1) <= 30:
+        elif misses < MOST_MISSES:
+            misses += 1
             continue
-        elif amount > NEGLIGIBLE:
-            # Only closed pairs are left, so the amount goes round through a link that is already there.
-            detours = [k for k in links if not {k // size * size + borrower, lender * size + k % size} & closed]
-            if not detours:
+        elif amount > NEGLIGIBLE:  # only closed pairs are left
+            amount = loading.reroute(lender, borrower, amount)
+            if amount is None:
                 return _by_flow(totals)
-            detour = max(detours, key=lambda key: round(links[key], 12))
-            amount = min(amount, links[detour])
-            load(detour // size, borrower, amount)
-            load(lender, detour % size, amount)
-            links[detour] -= amount
-            if links[detour] <= NEGLIGIBLE * amount:
-                del links[detour]
-        use(lender, borrower, amount)
-    keys = np.array(sorted(links), np.int64)
-    return _polished(network_of(size, keys, unit * np.array([links[key] for key in keys])), totals)
+        loading.use_up(lender, borrower, amount)
+
+
+def _draw_link(assets: Floats, liabilities: Floats, random: np.random.Generator) -> tuple[int, int]:
+    """A lender and a borrower, with a chance in proportion to max(a/l, l/a), so that small banks meet large ones.
+
+    a/l + l/a is a sum of two products, so it is drawn in O(n). Rejection then turns the sum into the maximum.
+    """
+    # The cumulative weights of lenders and of borrowers, in each of the two products.
+    large_to_small = np.cumsum(assets), np.cumsum(1 / liabilities)
+    small_to_large = np.cumsum(1 / assets), np.cumsum(liabilities)
+    first_mass = _mass(*large_to_small)
+    both_masses = first_mass + _mass(*small_to_large)
+    while True:
+        for_product, for_lender, for_borrower, for_rejection = random.random(4)
+        lenders, borrowers = small_to_large if for_product * both_masses > first_mass else large_to_small
+        lender = int(lenders.searchsorted(for_lender * lenders[-1]))
+        borrower = int(borrowers.searchsorted(for_borrower * borrowers[-1]))
+        ratio = assets[lender] / liabilities[borrower]
+        if for_rejection * (ratio + 1 / ratio) <= max(ratio, 1 / ratio):
+            return lender, borrower
+
+
+def _mass(lenders: Floats, borrowers: Floats) -> float:
+    """The sum of a product over all pairs, from the cumulative weights of its two sides."""
+    return lenders[-1] * borrowers[-1]
 
 
 def _polished(network: Network, totals: Totals) -> Network:
     """Rounding in the large banks' sums can land on a small one. RAS on the same links spreads it out again."""
-    sums, wanted = np.append(network.claims, network.owed), np.append(totals.assets, totals.liabilities)
-    if np.allclose(sums, wanted, rtol=1e-11, atol=0):
+    rows_met = np.allclose(network.claims, totals.assets, rtol=1e-11, atol=0)
+    columns_met = np.allclose(network.owed, totals.liabilities, rtol=1e-11, atol=0)
+    if rows_met and columns_met:
         return network
-    keys = network.lender * network.size + network.borrower
-    return network_of(network.size, keys, nearest(network, totals.assets, totals.liabilities))
-
-
-def _draw(assets: Floats, liabilities: Floats, random: np.random.Generator) -> tuple[int, int]:
-    """a/l + l/a is a sum of two products, so it is drawn in O(n). Rejection then turns the sum into the maximum."""
-    ways = [(np.cumsum(assets), np.cumsum(1 / liabilities)), (np.cumsum(1 / assets), np.cumsum(liabilities))]
-    mass = [rows[-1] * columns[-1] for rows, columns in ways]
-    while True:
-        which, row, column, accept = random.random(4)
-        rows, columns = ways[int(which * sum(mass) > mass[0])]
-        lender, borrower = int(rows.searchsorted(row * rows[-1])), int(columns.searchsorted(column * columns[-1]))
-        ratio = assets[lender] / liabilities[borrower]
-        if accept * (ratio + 1 / ratio) <= max(ratio, 1 / ratio):
-            return lender, borrower
+    return network_of(network.size, _keys_of(network), nearest(network, totals.assets, totals.liabilities))
 
 
 def _by_flow(totals: Totals) -> Network:
     """Where no detour helps, the flow check either finds a matrix or names those who make it impossible."""
     totals.check_dense()
     keys = np.flatnonzero(totals.open_pairs())
-    flow = feasible_flow(network_of(totals.size, keys, np.ones(keys.size)), totals.assets, totals.liabilities).amount
+    pattern = network_of(totals.size, keys, np.ones(keys.size))
+    flow = feasible_flow(pattern, totals.assets, totals.liabilities).amount
     return network_of(totals.size, keys[flow > 0], flow[flow > 0])

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from support import by_id, memory, rescaled, shared, system
 
 from knockon import InputError
-from knockon.analytics.models.liquidity.macro import fit_var
+from knockon.analytics.models.liquidity.autoregression import fit_var
 from knockon.analytics.models.liquidity.model import LiquidityParameters, prepare
 from knockon.resources.reader import resolve
 
@@ -170,14 +170,14 @@ def test_books_balance_and_each_interbank_asset_equals_its_liability(seed, switc
             + books.encumbered
             + books.holdings.sum(axis=0)
             + books.loans
-            + books.assets.sum(axis=0)
+            + books.wholesale_assets.sum(axis=0)
             + lent @ np.eye(10)[network.lender]
         )
         debts = (
             books.deposits
             + books.repo
             + books.other_debt
-            + books.liabilities.sum(axis=0)
+            + books.wholesale_debt.sum(axis=0)
             + borrowed @ np.eye(10)[network.borrower]
         )
         np.testing.assert_allclose(assets, debts + books.capital, atol=1e-8)

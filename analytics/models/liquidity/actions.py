@@ -1,67 +1,81 @@
 """Book a quarter's decisions on the balance sheets: repayments, shorter maturities and failures."""
 
-from dataclasses import fields
-
 import numpy as np
 
 from knockon.analytics.models.liquidity.books import Banks, Books, Position
-from knockon.analytics.models.liquidity.ladders import repay, shorten
-from knockon.analytics.models.liquidity.waterfall import Waterfall
+from knockon.analytics.models.liquidity.crisis import Crisis
+from knockon.analytics.models.liquidity.ladders import DUE, repay, shorten
 from knockon.model.arrays import Flags, Floats, divide
 
+_BY_EXPOSURE = ("lent", "borrowed")  # the other items of `Books` are by bank
 
-def meet_outflows(
-    banks: Banks,
-    books: Books,
-    flows: Waterfall,
-    shut: Flags,
-    unrenewed: Floats,
-    deposit_outflow: Floats,
-    assets_due: Floats,
-    failed: Flags,
-) -> None:
-    """`shut` banks repay all that is due. Whoever else loses funding replaces it with short wholesale debt, and a
-    lender that is repaid more than it needs places it short.
+
+def meet_outflows(banks: Banks, books: Books, crisis: Crisis) -> None:
+    """Book the waterfall (section 4.2.1). Banks that are shut out repay all that is due.
+
+    Whoever else loses funding replaces it with short wholesale debt.
     """
-    lender, borrower = banks.network.lender, banks.network.borrower
-    books.deposits -= deposit_outflow
-    books.liabilities[0] = books.liabilities[0] * (1 - unrenewed) + deposit_outflow * ~shut
+    flows = crisis.flows
+    books.deposits -= crisis.deposit_outflow
+    books.wholesale_debt[DUE] *= 1 - crisis.unrenewed
+    books.wholesale_debt[DUE] += crisis.deposit_outflow * ~crisis.shut_out
     if not flows.need.any():
         return
-    calling = divide(flows.maturing_assets, assets_due)
-    called = books.lent[0] * calling[:, lender] * ~failed[:, borrower]
-    paid = np.where((shut & ~failed)[:, borrower], books.borrowed[0], called)
-    repay(books.lent, paid)
-    repay(books.borrowed, paid)
-    books.assets[0] = books.assets[0] * (1 - calling) + banks.by(lender, paid - called)
-    books.liabilities[0] += banks.by(borrower, paid) * ~shut
+    # Option 1: income repays debt, and is not lent.
     books.loans -= flows.net_income
+    # Option 2.
+    _call_in_assets(banks, books, crisis)
+    # Option 3: a repo leaves the balance sheet's size as it is.
     books.liquid -= flows.repo
     books.encumbered += flows.repo
     books.repo += flows.repo
-    books.capital -= flows.sold_share * flows.markdown
+    # Option 4.
+    books.capital -= flows.realised_loss
     books.holdings *= 1 - flows.sold_share
 
 
+def _call_in_assets(banks: Banks, books: Books, crisis: Crisis) -> None:
+    """Each bank calls in one share of all its assets that are due. If it is repaid more, it places that short."""
+    lender, borrower = banks.network.lender, banks.network.borrower
+    called_share = divide(crisis.flows.maturing_assets, crisis.assets_due)
+    called = books.lent[DUE] * called_share[:, lender] * ~crisis.failed[:, borrower]
+    repays_all = crisis.shut_out & ~crisis.failed
+    repaid = np.where(repays_all[:, borrower], books.borrowed[DUE], called)
+    repay(books.lent, repaid)
+    repay(books.borrowed, repaid)
+    books.wholesale_assets[DUE] *= 1 - called_share
+    books.wholesale_assets[DUE] += banks.by_lender(repaid - called)
+    books.wholesale_debt[DUE] += banks.by_borrower(repaid) * ~crisis.shut_out
+
+
 def shorten_maturities(banks: Banks, books: Books, snowballing: Flags, hoarding: Flags) -> None:
-    """A snowballing bank's debts shorten. A hoarding bank's lending shortens, and with it its borrowers' debts."""
-    shorten(books.liabilities, snowballing)
-    shorten(books.assets, hoarding)
-    shorten(books.lent, hoarding[:, banks.network.lender])
-    shorten(books.borrowed, hoarding[:, banks.network.lender] | snowballing[:, banks.network.borrower])
+    """Section 4.1. A snowballing bank's debts shorten. A hoarding bank's lending does, and so its borrowers' debts."""
+    lender_hoards = hoarding[:, banks.network.lender]
+    borrower_snowballs = snowballing[:, banks.network.borrower]
+    shorten(books.wholesale_debt, snowballing)
+    shorten(books.wholesale_assets, hoarding)
+    shorten(books.lent, lender_hoards)
+    shorten(books.borrowed, lender_hoards | borrower_snowballs)
 
 
 def wind_up(banks: Banks, books: Books, position: Position, failed: Flags, paid_share: Floats) -> None:
-    """Creditors take their recoveries as short assets. What others owed the failed passes to outside creditors."""
+    """Section 4.3: take the failed banks off the books."""
     if not failed.any():
         return
-    lender, borrower = banks.network.lender, banks.network.borrower
-    lost = position.exposure * (1 - paid_share[:, borrower])
-    books.capital -= banks.by(lender, lost)
-    books.assets[0] += banks.by(lender, position.exposure * failed[:, borrower] - lost)
+    lender_failed = failed[:, banks.network.lender]
+    borrower_failed = failed[:, banks.network.borrower]
+
+    # Creditors take their losses, and their recoveries as short assets.
+    lost = position.exposure * (1 - paid_share[:, banks.network.borrower])
+    recovered = position.exposure * borrower_failed - lost
+    books.capital -= banks.by_lender(lost)
+    books.wholesale_assets[DUE] += banks.by_lender(recovered)
+
+    # What others owed the failed passes to outside creditors.
     paths = failed.any(axis=1)
-    for bucket, debts in enumerate(books.borrowed):
-        books.liabilities[bucket, paths] += banks.by(borrower, debts[paths] * failed[paths][:, lender])
-    for item in fields(books):
-        gone = failed[:, lender] | failed[:, borrower] if item.name in ("lent", "borrowed") else failed
-        getattr(books, item.name)[..., gone] = 0
+    for rung, debts in enumerate(books.borrowed):
+        books.wholesale_debt[rung, paths] += banks.by_borrower(debts[paths] * lender_failed[paths])
+
+    for name, item in vars(books).items():
+        gone = lender_failed | borrower_failed if name in _BY_EXPOSURE else failed
+        item[..., gone] = 0

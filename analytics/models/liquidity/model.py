@@ -1,37 +1,47 @@
-"""`run liquidity`: its parameters, the distributions over many paths, and the result."""
+"""`run liquidity`: its parameters, its input, and the result."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.contagion.cases import in_breach
-from knockon.analytics.contagion.verdicts import Outcome
 from knockon.analytics.declaration import Model
-from knockon.analytics.models.liquidity.books import open_books
+from knockon.analytics.models.liquidity.crisis import CHANNELS, Feedbacks
+from knockon.analytics.models.liquidity.distributions import attribution, distribution, outcomes, tail_assets
+from knockon.analytics.models.liquidity.findings import (
+    CHARTS_OF_MANY_PATHS,
+    charts_of_one_path,
+    failures_finding,
+    starts_in_danger,
+    tail_finding,
+    verdict,
+)
 from knockon.analytics.models.liquidity.macro import HISTORY, PATHS, Macro, drawn_paths, given_paths
-from knockon.analytics.models.liquidity.scoring import SIMILARITY, Scorer, likeness_points
-from knockon.analytics.models.liquidity.settings import INDICATORS, Settings, read_settings, unmatched_classes
-from knockon.analytics.models.liquidity.simulation import CHANNELS, Simulation
-from knockon.analytics.models.liquidity.story import tell
-from knockon.analytics.models.liquidity.waterfall import STEPS
-from knockon.analytics.solvers.parallel import each
-from knockon.model.arrays import Flags, Floats, divide
-from knockon.model.errors import InputError, counted, listing
+from knockon.analytics.models.liquidity.opening import open_books
+from knockon.analytics.models.liquidity.scoring import SIMILARITY, Scorer, similarity_points
+from knockon.analytics.models.liquidity.settings import Settings, read_settings, unmatched_classes
+from knockon.analytics.models.liquidity.simulation import Simulation
+from knockon.analytics.models.liquidity.story import path_detail
+from knockon.model.arrays import Floats
+from knockon.model.errors import InputError, counted
+from knockon.model.notes import Note
 from knockon.model.parameters import Parameters, option, share
-from knockon.model.result import Chart, Result
+from knockon.model.result import Result
 from knockon.model.system import System
-from knockon.model.wording import percent
 
-TAIL = 0.05
 MOST_BANKS = 2000
-CHUNK_CELLS = 1_000_000
+DRAWN_PATHS = 500  # by default
+ILLUSTRATIVE = Note(
+    "Only the mismatch schedule and the two thresholds are the paper's. The other default settings are illustrative.",
+    "illustrative",
+)
 
 
 @dataclass(frozen=True)
 class LiquidityParameters(Parameters):
+    """The options of `liquidity`: its macroeconomic paths, its shocks, and which feedbacks are on."""
+
     settings: dict[str, Any] | None = option(
         None, "Changes to the scoring schedules and behaviour.", document=True, preset="kapadia-2012", amends=True
     )
@@ -64,39 +74,128 @@ class LiquidityParameters(Parameters):
             raise InputError("--shock-quarter is after the last quarter", "Lower it, or raise --quarters.")
 
 
+def liquidity(system: System, parameters: LiquidityParameters) -> Result:
+    """Scores close funding markets, defensive actions hurt others, and a solvent bank can fail for want of cash.
+
+    Each quarter a bank earns its income, and gets points on eight indicators. One is the maturity mismatch, in
+    which due means within three months. It scores 0 at -5%, and rises to 15 points at -20% (Table 1).
+
+        mismatch = (liquid assets + wholesale assets due
+                    - wholesale debt due) / total assets
+
+    From 25 points, long-term funding closes. The bank borrows and lends for one quarter only, and loses 0.5% of its
+    deposits for each further point, up to 5%. From 35 points nothing is renewed, and it must meet
+
+        wholesale debt due + deposit outflow
+            <= net income + wholesale assets due + repo + fire sales
+
+    from those sources, in that order. It fails if it cannot, or if its capital is under the minimum. Creditors'
+    losses come from clearing, and all banks are scored again until nothing changes. These figures are the defaults.
+    Kapadia, Drehmann, Elliott and Sterne (2012), equation 1 and sections 3 to 5.
+
+    The function needs whole settings, which `Workspace.run` takes from the preset. A is shut out with 20 of debt due,
+    and 2 of its deposits leave. It can repo only 10:
+
+    >>> from knockon import Workspace
+    >>> banks = pd.DataFrame({"id": ["A", "B"], "capital": 10.0, "total_assets": 100.0, "liquid_assets": 10.0})
+    >>> banks = banks.assign(risk_weighted_assets=50.0, deposits=40.0)
+    >>> loan = pd.DataFrame({"lender": ["B"], "borrower": ["A"], "amount": [20.0], "maturity_months": [3.0]})
+    >>> result = Workspace().run("liquidity", System(banks, loan), quarters=1, points="A=35")
+    >>> result.tables["waterfall"][["id", "need", "repo", "uncovered"]]
+      id  need  repo  uncovered
+    0  A  22.0  10.0       12.0
+    >>> result.findings[0]
+    'In 1 quarter, 1 bank fails: A (quarter 1, liquidity).'
+    """
+    system = system.checked()
+    notes: list[str] = [ILLUSTRATIVE]
+    simulation, macro = prepare(system, parameters, notes)
+    if parameters.path is not None and parameters.path > macro.paths:
+        raise InputError(f"--path is {parameters.path}, but there are {macro.paths:,} paths", "Lower it.")
+    paths, failed = outcomes(simulation, macro)
+
+    worst = int(paths["total_assets"].argmin()) + 1
+    chosen = parameters.path or worst
+    detail = path_detail(system, simulation, macro.part(chosen - 1, chosen))
+    institutions = detail.tables["institutions"].assign(failure_frequency=failed.mean(axis=0))
+    tables = detail.tables | {"institutions": institutions}
+    banks = simulation.scorer.banks
+    summary = {
+        "paths": macro.paths,
+        "path": chosen,
+        "failures": int(institutions["failed"].sum()),
+        "mean_failures": paths["failures"].mean(),
+        "any_failure": (paths["failures"] > 0).mean(),
+        "opening_assets": (banks.position(banks.opening).total_assets * banks.known).sum(),
+        "mean_assets": paths["total_assets"].mean(),
+        "tail_assets": tail_assets(paths),
+    }
+    findings = [failures_finding(system, institutions, _which_path(parameters, macro, chosen))]
+    charts = charts_of_one_path(institutions)
+
+    if macro.paths > 1:
+        fundamentals = outcomes(simulation.without_feedbacks(), macro).table
+        both = pd.concat([paths.assign(feedbacks=True), fundamentals.assign(feedbacks=False)], ignore_index=True)
+        tables = {
+            "distribution": distribution(both),
+            "attribution": attribution(simulation, macro, paths),
+            **tables,
+            "paths": both,
+        }
+        summary["tail_assets_without_feedbacks"] = tail_assets(fundamentals)
+        summary["mean_failures_without_feedbacks"] = fundamentals["failures"].mean()
+        findings.insert(0, tail_finding(summary))
+        charts = (*CHARTS_OF_MANY_PATHS, *charts)
+
+    in_danger = starts_in_danger(system, tables["quarters"], simulation.scorer.settings.long_term_closes)
+    return Result(
+        "liquidity",
+        summary=summary,
+        tables=tables,
+        notes=(*in_danger, *notes),
+        findings=tuple(findings),
+        charts=charts,
+        tracer=lambda: detail.trace(system, f"path {chosen}", institutions),
+    )
+
+
 def prepare(system: System, parameters: LiquidityParameters, notes: list[str]) -> tuple[Simulation, Macro]:
+    """Check the input, and build the simulation and the paths to run it on. Remarks are added to `notes`."""
     if system.size > MOST_BANKS:
         raise InputError(
             f"liquidity takes at most {MOST_BANKS:,} institutions, not {system.size:,}",
             "Consolidate or narrow the system.",
         )
-    settings = read_settings(parameters.settings or {})
+    document = parameters.settings or {}
+    settings = read_settings(document)
     banks = open_books(system, settings, parameters.quarters, parameters.liquidity_buffer, notes)
     if not banks.known.all():
         notes.append(f"Capital is blank for {system.who(~banks.known)}, which are not scored and cannot fail.")
-    notes += unmatched_classes(parameters.settings or {}, set(system.holdings["asset_class"]))
-    likeness = likeness_points(system, banks, settings, parameters.similarity)
-    scorer = Scorer(banks, settings, likeness, _added_points(system, parameters.points))
-    channels = frozenset(name for name in CHANNELS if getattr(parameters, name))
-    simulation = Simulation(
-        scorer, parameters.quarters, channels, True, parameters.market_shock, parameters.shock_quarter
+    notes += unmatched_classes(document, set(system.holdings["asset_class"]))
+    scorer = Scorer(
+        banks,
+        settings,
+        similarity=similarity_points(system, banks, settings, parameters.similarity),
+        added=_added_points(system, parameters.points),
     )
+    feedbacks = Feedbacks(frozenset(name for name in CHANNELS if getattr(parameters, name)))
+    simulation = Simulation(scorer, parameters.quarters, feedbacks, parameters.market_shock, parameters.shock_quarter)
     return simulation, _macro(parameters, settings, notes)
 
 
 def _macro(parameters: LiquidityParameters, settings: Settings, notes: list[str]) -> Macro:
     if parameters.history is not None:
-        return drawn_paths(
-            parameters.history, parameters.paths or 500, parameters.quarters, parameters.seed, settings, notes
-        )
+        paths = parameters.paths or DRAWN_PATHS
+        return drawn_paths(parameters.history, paths, parameters.quarters, parameters.seed, settings, notes)
     if parameters.macro is not None:
         given = given_paths(parameters.macro, parameters.quarters, settings, notes)
-        if (parameters.paths or 0) > given.paths:
-            raise InputError(f"--paths is {parameters.paths}, but the file holds {given.paths}", "Lower it.")
-        return given.part(0, parameters.paths or given.paths)
-    if (parameters.paths or 1) > 1:
+        paths = parameters.paths or given.paths
+        if paths > given.paths:
+            raise InputError(f"--paths is {paths}, but the file holds {given.paths}", "Lower it.")
+        return given.part(0, paths)
+    if parameters.paths is not None and parameters.paths > 1:
         notes.append("With no --history or --macro nothing is random, so all paths are the same and one was run.")
-    return Macro({}, 1)
+    return Macro(series={}, paths=1)
 
 
 def _added_points(system: System, entries: tuple[str, ...]) -> Floats:
@@ -110,200 +209,12 @@ def _added_points(system: System, entries: tuple[str, ...]) -> Floats:
     return added
 
 
-def outcomes(simulation: Simulation, macro: Macro) -> tuple[pd.DataFrame, Flags]:
-    """A row for each path, with the items of Figures 9 to 11, and which banks failed on it."""
-    banks = simulation.scorer.banks
-    rows = max(1, CHUNK_CELLS // (banks.opening.lent.size + banks.opening.assets.size))
-    parts = list(
-        each(
-            partial(_outcomes, simulation),
-            [macro.part(start, start + rows) for start in range(0, macro.paths, rows)],
-            "Paths",
-        )
-    )
-    frame = pd.concat([part[0] for part in parts], ignore_index=True)
-    frame.insert(0, "path", frame.index + 1)
-    return frame, np.vstack([part[1] for part in parts])
-
-
-def _outcomes(simulation: Simulation, macro: Macro) -> tuple[pd.DataFrame, Flags]:
-    banks = simulation.scorer.banks
-    first_year, returns = np.zeros((3, macro.paths)), np.zeros(macro.paths)
-    for quarter in simulation.run(macro):
-        income, crisis = quarter.income, quarter.crisis
-        if quarter.number <= 4:
-            first_year += [part.sum(axis=1) for part in (income.credit_losses, income.funding_premium, income.net)]
-        profit = ((income.net - crisis.loss) * banks.known).sum(axis=1)
-        returns += divide(profit, (quarter.before.total_assets * banks.known).sum(axis=1))
-    failed = banks.known & ~quarter.alive
-    columns = {
-        "total_assets": (quarter.after.total_assets * quarter.alive).sum(axis=1),
-        "return_on_assets": returns / simulation.quarters,
-    }
-    columns |= dict(
-        zip(
-            ("credit_losses", "funding_premium", "net_profit"),
-            divide(first_year, banks.opening.capital.sum(), np.nan),
-            strict=True,
-        )
-    )
-    return pd.DataFrame({**columns, "failures": failed.sum(axis=1)}), failed
-
-
-def liquidity(system: System, parameters: LiquidityParameters) -> Result:
-    """Scores close funding markets, defensive actions hurt others, and a solvent bank can fail for want of cash."""
-    system = system.checked()
-    notes = [
-        "Only the mismatch schedule and the two thresholds are the paper's. "
-        "The other default settings are illustrative."
-    ]
-    simulation, macro = prepare(system, parameters, notes)
-    if (parameters.path or 1) > macro.paths:
-        raise InputError(f"--path is {parameters.path}, but there are {macro.paths:,} paths", "Lower it.")
-    paths, failed = outcomes(simulation, macro)
-    chosen = parameters.path or int(paths["total_assets"].argmin()) + 1
-    story = tell(system, simulation, macro.part(chosen - 1, chosen))
-    tables = dict(story.tables)
-    notes[:0] = _starts_in_danger(system, tables["quarters"], simulation.scorer.settings["long_term_closes"])
-    institutions = tables["institutions"] = tables["institutions"].assign(failure_frequency=failed.mean(axis=0))
-    opening = (
-        simulation.scorer.banks.position(simulation.scorer.banks.opening).total_assets * simulation.scorer.banks.known
-    ).sum()
-    summary = {
-        "paths": macro.paths,
-        "path": chosen,
-        "failures": int(institutions["failed"].sum()),
-        "mean_failures": paths["failures"].mean(),
-    }
-    summary |= {
-        "any_failure": (paths["failures"] > 0).mean(),
-        "opening_assets": opening,
-        "mean_assets": paths["total_assets"].mean(),
-        "tail_assets": _tail(paths),
-    }
-    fallen = institutions[institutions["failed"]].sort_values("round")
-    named = listing((f"{system.names[row.id]} (quarter {row.round}, {row.cause})" for row in fallen.itertuples()), 4)
-    where = (
-        f"On path {chosen}{'' if parameters.path else ', the worst'}, "
-        if macro.paths > 1
-        else f"In {counted(parameters.quarters, 'quarter')}, "
-    )
-    findings = [f"{where}{counted(len(fallen), 'bank')} fail{'s' * (len(fallen) == 1)}{': ' if named else ''}{named}."]
-    worst = institutions["id"][institutions["score"].idxmax()]
-    charts = [
-        Chart(
-            "line",
-            "quarters",
-            "quarter",
-            ("mismatch", "score"),
-            "Maturity mismatch and danger zone score",
-            "id",
-            until="failed",
-        ),
-        Chart(
-            "stacked",
-            "quarters",
-            "quarter",
-            tuple(f"{name}_points" for name in (*INDICATORS, "added")),
-            f"Points of {worst}, by indicator",
-            only=("id", worst),
-            until="failed",
-        ),
-        Chart("waterfall", "waterfall", "id", STEPS, "The cash-flow waterfall of the hardest quarter"),
-    ]
-    if macro.paths > 1:
-        calm, _ = outcomes(simulation.without_feedbacks(), macro)
-        tables["paths"] = pd.concat([paths.assign(feedbacks=True), calm.assign(feedbacks=False)], ignore_index=True)
-        tables = {
-            "distribution": _distribution(tables["paths"]),
-            "attribution": _attribution(simulation, macro, paths),
-            **tables,
-        }
-        summary |= {
-            "tail_assets_without_feedbacks": _tail(calm),
-            "mean_failures_without_feedbacks": calm["failures"].mean(),
-        }
-        findings.insert(
-            0,
-            f"In the worst {TAIL:.0%} of {macro.paths:,} paths the system ends with "
-            f"{percent(_tail(paths) / opening)} of its opening "
-            f"assets. Without feedbacks, on the same draws, it keeps {percent(_tail(calm) / opening)}.",
-        )
-        charts = [
-            Chart(
-                "histogram",
-                "paths",
-                "",
-                ("total_assets", "return_on_assets"),
-                "Final assets and return, with and without feedbacks",
-                "feedbacks",
-            ),
-            Chart(
-                "histogram",
-                "paths",
-                "",
-                ("credit_losses", "funding_premium", "net_profit"),
-                "The first year without feedbacks, as shares of capital",
-                only=("feedbacks", False),
-            ),
-            Chart("bars", "attribution", "channel", ("tail_loss",), "Assets lost in the tail through each channel"),
-            *charts,
-        ]
-    return Result(
-        "liquidity",
-        summary=summary,
-        tables=tables,
-        notes=tuple(notes),
-        findings=tuple(findings),
-        charts=tuple(charts),
-        tracer=lambda: story.trace(system, f"path {chosen}", institutions),
-    )
-
-
-def _starts_in_danger(system: System, quarters: pd.DataFrame, closes: float) -> list[str]:
-    """Points that the user added are a shock, and so are those for likeness to a bank that has them."""
-    opening = quarters[quarters["quarter"] == 0]
-    own_points = opening["score"] - opening["added_points"] - opening["similarity_points"]
-    return in_breach(
-        system,
-        system.ids.isin(opening["id"][own_points + 1e-9 >= closes]),
-        f"with a score of {closes:g} or more, at which long-term funding closes",
-        "The schedules behind that score are in --settings.",
-    )
-
-
-def _tail(paths: pd.DataFrame) -> float:
-    return float(paths["total_assets"].nsmallest(max(1, round(TAIL * len(paths)))).mean())
-
-
-def _distribution(paths: pd.DataFrame) -> pd.DataFrame:
-    values = (
-        paths.drop(columns="path")
-        .melt("feedbacks", var_name="item")
-        .groupby(["item", "feedbacks"], sort=False)["value"]
-    )
-    columns = {"mean": values.mean(), "deviation": values.std(), "skewness": values.skew()}
-    return pd.DataFrame(
-        columns | {f"quantile_{level}": values.quantile(level / 100) for level in (1, 5, 50, 95)}
-    ).reset_index()
-
-
-def _attribution(simulation: Simulation, macro: Macro, paths: pd.DataFrame) -> pd.DataFrame:
-    """How much better the tail is with one channel off, on the same draws. Channels interact, so they do not add."""
-    rows = []
-    for channel in (name for name in CHANNELS if name in simulation.channels):
-        without, _ = outcomes(replace(simulation, channels=simulation.channels - {channel}), macro)
-        rows.append((channel, _tail(without) - _tail(paths), paths["failures"].mean() - without["failures"].mean()))
-    return pd.DataFrame(rows, columns=["channel", "tail_loss", "extra_failures"])
-
-
-def _verdict(outcome: Outcome) -> str:
-    values = outcome.values
-    fate = "survives"
-    if outcome.failed_in is not None:
-        fate = f"fails in quarter {outcome.failed_in} for want of {values['cause']}"
-    score = f"a score of {values['score']:.1f} (phase {values['phase']})"
-    return f"On {outcome.case}, {outcome.name} reaches {score} and {fate}. It loses {outcome.lost}."
+def _which_path(parameters: LiquidityParameters, macro: Macro, chosen: int) -> str:
+    if macro.paths == 1:
+        return f"In {counted(parameters.quarters, 'quarter')}"
+    if parameters.path is None:
+        return f"On path {chosen}, the worst"
+    return f"On path {chosen}"
 
 
 MODEL = Model(
@@ -312,5 +223,5 @@ MODEL = Model(
     "mean_failures",
     "--history history.csv --paths 500",
     step="quarter",
-    verdict=_verdict,
+    verdict=verdict,
 )

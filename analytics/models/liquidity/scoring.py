@@ -14,72 +14,125 @@ from knockon.model.system import System
 SIMILARITY = Table(
     "similarity", (Column("id", "id", True), Column("other", "id", True), Column("similarity", "share", True))
 )
-_MARKET = {"spread": "interbank_spread", "equity": "equity_return", "gdp": "gdp_growth"}
+
+# The phases of a funding crisis.
+MARKETS_OPEN = 0
+LONG_TERM_CLOSED = 1  # section 4.1
+SHORT_TERM_CLOSED = 2  # section 4.2
+
+SCORE_ROUNDING = 1e-9  # a score of exactly 25 must not slip under it
+_SERIES_OF_INDICATOR = {"spread": "interbank_spread", "equity": "equity_return", "gdp": "gdp_growth"}
+
+Points = dict[str, Floats]  # by indicator, and `added` for the user's own
+
+
+def score_of(points: Points) -> Floats:
+    """The danger zone score, which is the sum of all points."""
+    return np.sum(list(points.values()), axis=0)
+
+
+def phase_of(score: Floats, long_term_closes: float, short_term_closes: float) -> Ints:
+    """Which funding markets a score closes (Figure 5).
+
+    >>> phase_of(np.array([24.9, 25.0, 35.0]), 25, 35)
+    array([0, 1, 2])
+    """
+    phase = np.full(score.shape, MARKETS_OPEN)
+    phase[score + SCORE_ROUNDING >= long_term_closes] = LONG_TERM_CLOSED
+    phase[score + SCORE_ROUNDING >= short_term_closes] = SHORT_TERM_CLOSED
+    return phase
 
 
 @dataclass(frozen=True)
 class Scorer:
+    """Gives the banks their points."""
+
     banks: Banks
     settings: Settings
-    likeness: Floats  # the points that one bank gets when another is in trouble
-    added: Floats
+    similarity: Floats  # the points that the bank of each column gets when the bank of each row is in trouble
+    added: Floats  # the user's own points
 
     def points(
-        self, position: Position, expected_capital: Floats, surprise: Floats, market: dict[str, Floats], troubled: Flags
-    ) -> dict[str, Floats]:
-        settings, nothing = self.settings, np.zeros_like(surprise)
-        similarity = nothing.copy()
-        for bank in np.flatnonzero(troubled.any(axis=0)):
-            np.maximum(similarity, troubled[:, bank, None] * self.likeness[bank], out=similarity)
-        return {
+        self,
+        position: Position,
+        expected_capital: Floats,
+        unexpected_loss: Floats,
+        economy: dict[str, Floats],
+        troubled: Flags,
+    ) -> Points:
+        """Each indicator's points, paths by banks. A series that `economy` lacks gives none."""
+        schedules = self.settings.schedules
+        nothing = np.zeros(troubled.shape)
+        points = {
             "capital": self.capital_points(position, expected_capital),
-            "mismatch": settings.points("mismatch", position.mismatch),
-            "market_funds": settings.points("market_funds", divide(position.wholesale, position.total_assets)),
-            "unexpected_loss": settings.points("unexpected_loss", surprise),
-            "similarity": similarity,
-            **{
-                name: nothing + (settings.points(name, market[series]) if series in market else 0)
-                for name, series in _MARKET.items()
-            },
-            "added": nothing + self.added,
+            "mismatch": schedules["mismatch"](position.mismatch),
+            "market_funds": schedules["market_funds"](divide(position.wholesale, position.total_assets)),
+            "unexpected_loss": schedules["unexpected_loss"](unexpected_loss),
+            "similarity": self._similarity_points(troubled),
         }
+        for indicator, series in _SERIES_OF_INDICATOR.items():
+            on_each_path = schedules[indicator](economy[series]) if series in economy else 0
+            points[indicator] = nothing + on_each_path
+        points["added"] = nothing + self.added
+        return points
+
+    def expected_capital(self, capital: Floats, income: Floats) -> Floats:
+        """The capital that markets expect, if the latest income goes on for `look_ahead` quarters."""
+        return capital + self.settings.look_ahead * income
 
     def capital_points(self, position: Position, capital: Floats) -> Floats:
-        return self.settings.points("capital", divide(capital, self.banks.risk_weight * position.risky_assets, 1.0))
+        """The points for the Tier 1 ratio that this capital gives."""
+        ratio = divide(capital, self.banks.weighted_assets(position), 1.0)
+        return self.settings.schedules["capital"](ratio)
 
     def phase(self, score: Floats) -> Ints:
-        reached = score + 1e-9  # a score of exactly 25 must not slip under it by rounding
-        return (reached >= self.settings["long_term_closes"]).astype(np.int64) + (
-            reached >= self.settings["short_term_closes"]
-        )
+        """The phase at each score, by the thresholds in the settings."""
+        return phase_of(score, self.settings.long_term_closes, self.settings.short_term_closes)
+
+    def _similarity_points(self, troubled: Flags) -> Floats:
+        """Each bank's points from the most similar bank in trouble."""
+        points = np.zeros(troubled.shape)
+        for bank in np.flatnonzero(troubled.any(axis=0)):
+            np.maximum(points, troubled[:, bank, None] * self.similarity[bank], out=points)
+        return points
 
 
-def likeness_points(system: System, banks: Banks, settings: Settings, table: pd.DataFrame | None) -> Floats:
+def similarity_points(system: System, banks: Banks, settings: Settings, table: pd.DataFrame | None) -> Floats:
     """The points that the bank of each column gets when the bank of each row is in trouble.
 
     The paper's ten banks are all large. A firm of negligible size must not shake confidence in a large one.
     """
-    points = settings.points("similarity", similarity_of(system, banks, table)) * (1 - np.eye(system.size))
+    similarity = _balance_sheet_overlap(banks) if table is None else _stated_similarity(system, table)
+    points = settings.schedules["similarity"](similarity)
+    np.fill_diagonal(points, 0)
     assets = np.nan_to_num(system.column("total_assets"))
-    return points * divide(assets[:, None], settings.full_from_size * assets, 1.0).clip(max=1)
+    weight_for_size = divide(assets[:, None], settings.full_from_size * assets, 1.0).clip(max=1)
+    return points * weight_for_size
 
 
-def similarity_of(system: System, banks: Banks, table: pd.DataFrame | None) -> Floats:
-    """From the user's table, where a pair that is absent is zero; or the overlap of two banks' balance sheet shares."""
-    if table is not None:
-        first, second = (system.positions(table[name], "bank in the similarity table") for name in ("id", "other"))
-        similarity = np.zeros((system.size, system.size))
-        # A pair that is given once holds both ways.
-        similarity[first, second] = table["similarity"]
-        similarity[second, first] = table["similarity"]
-        return similarity
-    books, position = banks.opening, banks.position(banks.opening)
-    assets = [books.liquid, books.holdings.sum(axis=0), books.assets.sum(axis=0) + position.claims, books.loans]
-    debts = [
+def _stated_similarity(system: System, table: pd.DataFrame) -> Floats:
+    """A pair that is absent is zero, and one that is given once holds both ways."""
+    bank = system.positions(table["id"], "bank in the similarity table")
+    other = system.positions(table["other"], "bank in the similarity table")
+    similarity = np.zeros((system.size, system.size))
+    similarity[bank, other] = table["similarity"]
+    similarity[other, bank] = table["similarity"]
+    return similarity
+
+
+def _balance_sheet_overlap(banks: Banks) -> Floats:
+    """The sum over items of the smaller of two banks' shares in it, as a mean of the two sides of the balance sheet."""
+    books = banks.opening
+    position = banks.position(books)
+    items = [
+        books.liquid,
+        books.holdings.sum(axis=0),
+        books.wholesale_assets.sum(axis=0) + position.claims,
+        books.loans,
         books.deposits,
         position.liabilities_due,
         position.wholesale - position.liabilities_due,
         books.other_debt + books.capital,
     ]
-    shares = divide(np.vstack([*assets, *debts]), position.total_assets)
+    shares = divide(np.vstack(items), position.total_assets)
     return np.sum([np.minimum.outer(share, share) for share in shares], axis=0) / 2

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,56 +33,88 @@ _NUMBERS: dict[str, dict[str, tuple[float, float]]] = {  # section: {name: (lowe
     "fire_sales": {"greatest_fall": (0, 0.9)},
     "macro": {"lags": (1, 8), "tightness": (1e-6, 1e6)},
 }
-_OTHERS = {
+_OTHERS = {  # section: its keys that are not in _NUMBERS
     "funding": ("deposit_outflow_repeats",),
     "fire_sales": ("liquid_classes", "by_class"),
     "similarity": ("full_from_size",),
 }
 
 
-@dataclass(frozen=True)
+class Schedule(NamedTuple):
+    """An indicator's points: straight lines between the given ones, and flat beyond their ends."""
+
+    at: Floats
+    points: Floats
+
+    def __call__(self, values: Floats) -> Floats:
+        """The points for these values of the indicator. Table 1, for the maturity mismatch, is
+
+        >>> Schedule(at=np.array([-0.20, -0.05]), points=np.array([15.0, 0.0]))(np.array([0.0, -0.08, -0.3]))
+        array([ 0.,  3., 15.])
+        """
+        return np.interp(values, self.at, self.points)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Settings:
-    numbers: dict[str, float]
-    schedules: dict[str, tuple[Floats, Floats]]
+    """The values of a settings file, under its own names. The preset kapadia-2012 explains each, with its source."""
+
+    schedules: dict[str, Schedule]  # by indicator
+    full_from_size: float  # the share of another bank's assets from which a troubled bank counts in full
+    # [funding]
+    long_term_closes: float
+    short_term_closes: float
+    deposit_outflow_per_point: float
+    deposit_outflow_cap: float
     deposit_outflow_repeats: bool
+    # [income]
+    loan_lgd: float
+    normal_default_rate: float
+    default_rate_per_gdp: float
+    normal_gdp_growth: float
+    premium_per_point: float
+    tax: float
+    payout: float
+    look_ahead: float
+    # [failure]
+    minimum_ratio: float
+    bankruptcy_cost: float
+    # [reinvestment]
+    target_over_opening: float
+    fastest_growth: float
+    # [fire_sales], with asset classes in lower case
+    greatest_fall: float
     liquid_classes: frozenset[str]
     class_falls: dict[str, float]
-    full_from_size: float  # the share of another bank's assets from which a troubled bank counts in full
-
-    def __getitem__(self, name: str) -> float:
-        return self.numbers[name]
-
-    def points(self, indicator: str, values: Floats) -> Floats:
-        return np.interp(values, *self.schedules[indicator])
+    # [macro]
+    lags: float
+    tightness: float
 
 
 def read_settings(document: Mapping[str, Any]) -> Settings:
+    """A whole settings file, checked. A key that is missing, unknown or out of range is an error."""
     file = Section(document, "the settings").allow(("indicators", "parameters", MAY_LACK, *_NUMBERS))
-    numbers: dict[str, float] = {}
-    for name, limits in _NUMBERS.items():
-        section = file.section(name).allow((*limits, *_OTHERS.get(name, ())))
-        numbers |= {key: section.number(key, None, *bounds) for key, bounds in limits.items()}
+    numbers = _numbers(file)
     if numbers["short_term_closes"] < numbers["long_term_closes"]:
         raise file.error("funding.short_term_closes", "is below long_term_closes", "Long-term markets close first.")
-    indicators, fire_sales = file.section("indicators").allow(INDICATORS), file.section("fire_sales")
+    indicators = file.section("indicators").allow(INDICATORS)
     repeats = file.section("funding").values.get("deposit_outflow_repeats")
     if not isinstance(repeats, bool):
         raise file.error("funding.deposit_outflow_repeats", f"is {repeats!r}", "Give true or false.")
+    fire_sales = file.section("fire_sales")
     falls = fire_sales.section("by_class")
     return Settings(
-        numbers,
-        {
-            name: _schedule(indicators.section(name).allow(("at", "points", *_OTHERS.get(name, ()))))
-            for name in INDICATORS
-        },
-        repeats,
-        frozenset(name.casefold() for name in fire_sales.texts("liquid_classes")),
-        {name.casefold(): falls.number(name, None, 0, 0.9) for name in falls.values},
-        indicators.section("similarity").number("full_from_size", 0.0, 0, 1),
+        schedules={name: _schedule(indicators, name) for name in INDICATORS},
+        deposit_outflow_repeats=repeats,
+        liquid_classes=frozenset(name.casefold() for name in fire_sales.texts("liquid_classes")),
+        class_falls={name.casefold(): falls.number(name, low=0, high=0.9) for name in falls.values},
+        full_from_size=indicators.section("similarity").number("full_from_size", default=0.0, low=0, high=1),
+        **numbers,
     )
 
 
 def unmatched_classes(document: Mapping[str, Any], held: Collection[str]) -> list[str]:
+    """A caution for each asset class that the settings name and that nobody holds."""
     file = Section(document, "the settings")
     fire_sales = file.section("fire_sales")
     return [
@@ -91,13 +123,25 @@ def unmatched_classes(document: Mapping[str, Any], held: Collection[str]) -> lis
     ]
 
 
-def _schedule(section: Section) -> tuple[Floats, Floats]:
-    try:
-        at, points = np.array([section.values["at"], section.values["points"]], float)
-        if at.ndim == 1 and at.size and (np.diff(at) > 0).all() and (points >= 0).all():
-            return at, points
-    except (KeyError, ValueError, TypeError):
-        pass
-    raise section.error(
+def _numbers(file: Section) -> dict[str, float]:
+    numbers = {}
+    for name, limits in _NUMBERS.items():
+        section = file.section(name).allow((*limits, *_OTHERS.get(name, ())))
+        for key, (low, high) in limits.items():
+            numbers[key] = section.number(key, low=low, high=high)
+    return numbers
+
+
+def _schedule(indicators: Section, name: str) -> Schedule:
+    section = indicators.section(name).allow(("at", "points", *_OTHERS.get(name, ())))
+    refusal = section.error(
         "at", "and points are not a schedule", "Give rising values, and points of zero or more for each."
     )
+    try:
+        at, points = np.array([section.values["at"], section.values["points"]], float)
+    except (KeyError, ValueError, TypeError):
+        raise refusal from None
+    rising = at.ndim == 1 and at.size > 0 and (np.diff(at) > 0).all()
+    if not rising or not (points >= 0).all():
+        raise refusal
+    return Schedule(at, points)

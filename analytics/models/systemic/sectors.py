@@ -78,7 +78,7 @@ def _read_rate(entry: Section) -> _Rate:
 def _match_sectors(
     scenario: Section, covers: dict[str, list[str]], books: pd.DataFrame, notes: list[str]
 ) -> dict[str, str]:
-    """The scenario's sector for each sector of the loan books: by name, by `covers`, or else by their leading letter."""
+    """The scenario's sector for each sector of the loan books: by name, by `covers`, or by its leading letter."""
     lookup = _lookup(covers, notes)
     held = list(books["sector"].unique())
     sector_of = {}

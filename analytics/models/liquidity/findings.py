@@ -1,0 +1,110 @@
+"""The result of `liquidity` in sentences and charts."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from knockon.analytics.contagion.cases import in_breach
+from knockon.analytics.contagion.verdicts import Outcome
+from knockon.analytics.models.liquidity.distributions import TAIL
+from knockon.analytics.models.liquidity.scoring import SCORE_ROUNDING
+from knockon.analytics.models.liquidity.settings import INDICATORS
+from knockon.analytics.models.liquidity.waterfall import STEPS
+from knockon.model.errors import counted, listing
+from knockon.model.result import Chart
+from knockon.model.system import System
+from knockon.model.wording import percent
+
+CHARTS_OF_MANY_PATHS = (
+    Chart(
+        "histogram",
+        "paths",
+        x="",
+        y=("total_assets", "return_on_assets"),
+        title="Final assets and return, with and without feedbacks",
+        by="feedbacks",
+    ),
+    Chart(
+        "histogram",
+        "paths",
+        x="",
+        y=("credit_losses", "funding_premium", "net_profit"),
+        title="The first year without feedbacks, as shares of capital",
+        only=("feedbacks", False),
+    ),
+    Chart("bars", "attribution", x="channel", y=("tail_loss",), title="Assets lost in the tail through each channel"),
+)
+
+
+def charts_of_one_path(institutions: pd.DataFrame) -> tuple[Chart, ...]:
+    """Every bank's mismatch and score, the points of the bank that scores most, and Figure 7."""
+    worst = institutions["id"][institutions["score"].idxmax()]
+    return (
+        Chart(
+            "line",
+            "quarters",
+            x="quarter",
+            y=("mismatch", "score"),
+            title="Maturity mismatch and danger zone score",
+            by="id",
+            until="failed",
+        ),
+        Chart(
+            "stacked",
+            "quarters",
+            x="quarter",
+            y=tuple(f"{name}_points" for name in (*INDICATORS, "added")),
+            title=f"Points of {worst}, by indicator",
+            only=("id", worst),
+            until="failed",
+        ),
+        Chart("waterfall", "waterfall", x="id", y=STEPS, title="The cash-flow waterfall of the hardest quarter"),
+    )
+
+
+def failures_finding(system: System, institutions: pd.DataFrame, where: str) -> str:
+    """Who fails on one path, when and why. `where` opens the sentence."""
+    failed = institutions[institutions["failed"]].sort_values("round")
+    verb = "fails" if len(failed) == 1 else "fail"
+    how_many = f"{where}, {counted(len(failed), 'bank')} {verb}"
+    if failed.empty:
+        return f"{how_many}."
+    each_failure = (f"{system.names[row.id]} (quarter {row.round}, {row.cause})" for row in failed.itertuples())
+    return f"{how_many}: {listing(each_failure, 4)}."
+
+
+def tail_finding(summary: Mapping[str, Any]) -> str:
+    """What the system keeps on the worst paths, with and without feedbacks."""
+    kept = percent(summary["tail_assets"] / summary["opening_assets"])
+    kept_without = percent(summary["tail_assets_without_feedbacks"] / summary["opening_assets"])
+    return (
+        f"In the worst {TAIL:.0%} of {summary['paths']:,} paths the system ends with {kept} of its opening assets. "
+        f"Without feedbacks, on the same draws, it keeps {kept_without}."
+    )
+
+
+def starts_in_danger(system: System, quarters: pd.DataFrame, long_term_closes: float) -> list[str]:
+    """A caution if some banks have lost long-term funding before anything happens.
+
+    Points that the user added are a shock, and so are those for similarity to a bank that has them.
+    """
+    opening = quarters[quarters["quarter"] == 0]
+    own_points = opening["score"] - opening["added_points"] - opening["similarity_points"]
+    in_danger = opening["id"][own_points + SCORE_ROUNDING >= long_term_closes]
+    return in_breach(
+        system,
+        system.ids.isin(in_danger),
+        f"with a score of {long_term_closes:g} or more, at which long-term funding closes",
+        "The schedules behind that score are in --settings.",
+    )
+
+
+def verdict(outcome: Outcome) -> str:
+    """How `explain` opens for one bank."""
+    values = outcome.values
+    fate = "survives"
+    if outcome.failed_in is not None:
+        fate = f"fails in quarter {outcome.failed_in} for want of {values['cause']}"
+    score = f"a score of {values['score']:.1f} (phase {values['phase']})"
+    return f"On {outcome.case}, {outcome.name} reaches {score} and {fate}. It loses {outcome.lost}."

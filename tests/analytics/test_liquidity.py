@@ -259,3 +259,32 @@ def test_paths_from_real_series():
 def test_a_misspelt_setting_is_an_error():
     with pytest.raises(InputError, match="Did you mean 'long_term_closes'"):
         run(banks(), settings={"funding": {"longterm_closes": 20}})
+
+
+def test_two_similarities_for_one_pair_are_refused(tmp_path):
+    file = tmp_path / "similar.csv"
+    file.write_text("id,other,similarity\nB,A,0.8\nB,A,0.95\n")
+    with pytest.raises(InputError, match=r"similar\.csv, row 3, column similarity: The pair B and A has two"):
+        run(banks(), similarity=file)
+
+
+def test_each_direction_of_a_pair_may_have_its_own_similarity():
+    table = pd.DataFrame({"id": ["B", "A", "B"], "other": ["A", "B", "A"], "similarity": [0.85, 0.95, 0.85]})
+    result = memory.run("liquidity", banks(), quarters=1, points="A=25", similarity=table)
+    assert quarters(result).loc[("B", 1), "similarity_points"] == pytest.approx(4.5)
+
+
+@pytest.mark.parametrize(
+    ("series", "words", "kind", "loses"),
+    [("gdp_growth", "follows GDP", "illustrative", True), ("equity_return", "at the normal rate", "assumed", False)],
+)
+def test_the_note_on_a_missing_default_rate_says_what_was_used(series, words, kind, loses):
+    result = run(banks(), macro=pd.DataFrame({"quarter": [1], series: -2.0}))
+    (note,) = (note for note in result.notes if "default_rate" in note)
+    assert words in note and note.kind == kind
+    assert (quarters(result).loc[("A", 1), "capital"] < 10) == loses
+
+
+def test_notes_say_by_their_kind_what_is_illustrative_or_assumed():
+    notes = run(banks(net_income=np.nan, wholesale_funding=5)).notes
+    assert [note.kind for note in notes] == ["illustrative", "assumed", "assumed", "assumed"]

@@ -126,6 +126,11 @@ def _check_variables(names: list[str], file: str, notes: list[str]) -> None:
     unscored = [name for name in absent if name != "default_rate"]
     if unscored:
         notes.append(f"{file} has no {listing(unscored)}, which score no points.")
-    if "default_rate" in absent:
+    if "default_rate" in names:
+        return
+    if "gdp_growth" in names:
         text = f"{file} has no default_rate, so it follows GDP by the illustrative rule in the settings."
         notes.append(Note(text, "illustrative"))
+    else:
+        text = f"{file} has neither default_rate nor gdp_growth, so loans are assumed to default at the normal rate."
+        notes.append(Note(text, "assumed"))

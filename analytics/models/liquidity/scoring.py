@@ -8,6 +8,7 @@ import pandas as pd
 from knockon.analytics.models.liquidity.books import Banks, Position
 from knockon.analytics.models.liquidity.settings import Settings
 from knockon.model.arrays import Flags, Floats, Ints, divide
+from knockon.model.errors import InputError
 from knockon.model.schema import Column, Table
 from knockon.model.system import System
 
@@ -114,10 +115,25 @@ def _stated_similarity(system: System, table: pd.DataFrame) -> Floats:
     """A pair that is absent is zero, and one that is given once holds both ways."""
     bank = system.positions(table["id"], "bank in the similarity table")
     other = system.positions(table["other"], "bank in the similarity table")
+    _refuse_conflicts(table)
     similarity = np.zeros((system.size, system.size))
     similarity[bank, other] = table["similarity"]
     similarity[other, bank] = table["similarity"]
     return similarity
+
+
+def _refuse_conflicts(table: pd.DataFrame) -> None:
+    """Of two figures for one pair, the later row would win unseen."""
+    distinct = table.drop_duplicates(["id", "other", "similarity"])
+    conflicts = distinct[distinct.duplicated(["id", "other"])]
+    if len(conflicts):
+        row = conflicts.iloc[0]
+        raise InputError(
+            f"The pair {row['id']} and {row['other']} has two different similarities",
+            "Keep one row.",
+            file=row.get("_at", table.attrs.get("file", "the similarity table")),
+            column="similarity",
+        )
 
 
 def _balance_sheet_overlap(banks: Banks) -> Floats:

@@ -255,3 +255,9 @@ def test_uk_2000_holds_table_a():
         and sums.loc["Major UK"].tolist() == pytest.approx([142.1, 147.2])
     )
     assert sums.sum().tolist() == pytest.approx([242.0, 249.4], abs=0.11)  # the paper's rows are rounded
+
+
+@pytest.mark.parametrize("options", [{"balance": "scale"}, {"balance": "residual"}, {"liabilities_from": "capital"}])
+def test_totals_that_were_changed_are_noted_as_assumed(options):
+    banks = system(capital=[1, 1, 1], interbank_assets=[4, 4, 4], interbank_liabilities=[3, 3, 3])
+    assert [note.kind for note in memory.estimate(banks, **options).notes] == ["estimated", "assumed"]

@@ -110,6 +110,20 @@ def test_the_tables_count_what_the_literal_version_finds():
     np.testing.assert_allclose(result.trace.outcomes["loss"], loss.mean(axis=0), rtol=1e-9)
 
 
+def test_a_ring_whose_payments_crawl_is_solved_directly():
+    # Only 1% of each payment leaves the ring, so iteration would take thousands of sweeps.
+    ring = system(
+        [("A", "B", 990), ("B", "A", 990), ("C", "A", 10), ("C", "B", 10)],
+        capital=[1, 1, 50],
+        total_assets=[1010, 1010, 100],
+        liquid_assets=0,
+        risk_weighted_assets=1,
+    )
+    found = ours(ring, np.array([[3.0, 3.0, 0.0]]), price_floor=1, bankruptcy_cost=0)
+    # The share paid solves 1000 * paid = 8 + 990 * paid.
+    assert found.paid[0] == pytest.approx([0.8, 0.8, 1], rel=1e-12) and found.loss[0, 2] == pytest.approx(4)
+
+
 def test_standard_errors_allow_for_scenarios_that_share_their_sector_rates():
     runs = [
         memory.run("systemic-risk", CANADA, scenarios=5000, seed=seed).tables["institutions"].iloc[0]

@@ -27,7 +27,7 @@ class Cascade(CascadeParameters):
     """Default cascade: who fails when others do (Wells 2004).
 
     trigger: An institution that fails first. Repeat it for a joint failure.
-    shock: A table of id, loss, market_loss_rate and outflow.
+    shock: A table of id, loss, capital_share, market_loss_rate and outflow.
     each: Under a shock, let each institution fail in turn, as happens without one.
     lgd: Loss given default: the share of a claim that is lost when its borrower fails.
     capital_loss: A share of capital that every institution has lost beforehand.
@@ -55,7 +55,7 @@ class DebtRank(DebtRankParameters):
     """Distress that spreads before default (Battiston et al. 2012).
 
     trigger: An institution that fails first. Repeat it for a joint failure.
-    shock: A table of id, loss, market_loss_rate and outflow.
+    shock: A table of id, loss, capital_share, market_loss_rate and outflow.
     each: Under a shock, let each institution fail in turn, as happens without one.
     variant: Pass on every rise in stress, or only the first.
     cap_impact: Cap each impact, exposure over capital, at 1, as Battiston et al. do.
@@ -81,7 +81,7 @@ class Clearing(ClearingParameters):
     """Who pays what after a shock (Eisenberg-Noe, Rogers-Veraart).
 
     trigger: An institution that fails first. Repeat it for a joint failure.
-    shock: A table of id, loss, market_loss_rate and outflow.
+    shock: A table of id, loss, capital_share, market_loss_rate and outflow.
     recovery_external: The share of a defaulter's external assets that its creditors recover.
     recovery_interbank: The share of a defaulter's interbank receipts that its creditors recover.
     seniority: Outside debt ranks equally with interbank debt, or is paid first.
@@ -109,7 +109,7 @@ class FireSale(FireSaleParameters):
     """Forced sales and a falling price (Cifuentes et al. 2005).
 
     trigger: An institution that fails first. Repeat it for a joint failure.
-    shock: A table of id, loss, market_loss_rate and outflow.
+    shock: A table of id, loss, capital_share, market_loss_rate and outflow.
     price_floor: The price if all illiquid assets were sold.
     minimum_ratio: The least equity, as a share of assets, that a bank must keep.
     lgd: What a trigger loses beyond its capital, as a share of its total assets.
@@ -139,7 +139,7 @@ class Funding(FundingParameters):
     """The solvency-liquidity spiral (Jo 2012).
 
     trigger: An institution that fails first. Repeat it for a joint failure.
-    shock: A table of id, loss, market_loss_rate and outflow.
+    shock: A table of id, loss, capital_share, market_loss_rate and outflow.
     each: Under a shock, let each institution fail in turn, as happens without one.
     scenario: A scenario file, or the preset jo-2012.
     lgd: Loss given default on claims.
@@ -350,7 +350,7 @@ class CascadeRemedy(CascadeRemedyParameters):
     """The least capital or cuts that stop a cascade.
 
     trigger: An institution that fails first. Repeat it for a joint failure.
-    shock: A table of id, loss, market_loss_rate and outflow.
+    shock: A table of id, loss, capital_share, market_loss_rate and outflow.
     each: Under a shock, let each institution fail in turn, as happens without one.
     lgd: Loss given default: the share of a claim that is lost when its borrower fails.
     capital_loss: A share of capital that every institution has lost beforehand.
@@ -382,7 +382,7 @@ class FundingRemedy(FundingRemedyParameters):
     """The least capital or cuts that stop a funding spiral.
 
     trigger: An institution that fails first. Repeat it for a joint failure.
-    shock: A table of id, loss, market_loss_rate and outflow.
+    shock: A table of id, loss, capital_share, market_loss_rate and outflow.
     each: Under a shock, let each institution fail in turn, as happens without one.
     scenario: A scenario file, or the preset jo-2012.
     lgd: Loss given default on claims.
@@ -434,7 +434,7 @@ class FireSaleRemedy(LiquidityRemedyParameters):
     """The least liquidity at each level of capital.
 
     trigger: An institution that fails first. Repeat it for a joint failure.
-    shock: A table of id, loss, market_loss_rate and outflow.
+    shock: A table of id, loss, capital_share, market_loss_rate and outflow.
     price_floor: The price if all illiquid assets were sold.
     minimum_ratio: The least equity, as a share of assets, that a bank must keep.
     lgd: What a trigger loses beyond its capital, as a share of its total assets.

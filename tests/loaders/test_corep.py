@@ -382,7 +382,11 @@ def test_sectors_in_words_in_dispute_unknown_and_absent(tmp_path):
         "C 28.00": "\n".join(["reporter,0010,0330", *claims]),
         "C 29.00": "\n".join(["reporter,0010,0020,0340", *members]),
     }
-    own = {"institutions": pd.DataFrame({"id": ["R2", "R3", "STATE"], "kind": [None, "non-bank", None], "sector": "Savings banks"})}
+    own = {
+        "institutions": pd.DataFrame(
+            {"id": ["R2", "R3", "STATE"], "kind": [None, "non-bank", None], "sector": "Savings banks"}
+        )
+    }
     result = memory.import_returns("corep", write(tmp_path, **tables), others=[own])
     assert {key for key, kind in kinds(result).items() if kind == "non-bank"} == {"STATE", "FUND", "FIRMS", "R3"}
     assert result.tables["checks"][["check", "id", "source"]].values.tolist() == [

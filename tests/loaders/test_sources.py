@@ -7,10 +7,10 @@ import pytest
 from support import by_id, memory, said, shared, write
 
 from knockon import InputError
-
-BNP = "R0MUWSFPU8MPRO8K5P83"
 from knockon.model.outputs import SUMMARY
 from knockon.model.outputs.lookup import find_output
+
+BNP = "R0MUWSFPU8MPRO8K5P83"
 
 
 @pytest.fixture(scope="module")

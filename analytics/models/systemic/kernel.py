@@ -86,17 +86,23 @@ def _row(scenario: int) -> int:
 @inlined
 def _start_block(banks: Banks, losses: Floats, lanes: Lanes, first: int, count: int) -> bool:
     """Give each scenario a lane, at a price of 1 and with all debts paid. False if a loan loss is too large."""
-    too_large = False
     for lane in range(count):
         lanes.scenario[lane] = first + lane
         lanes.price[lane] = 1.0
         lanes.log_price[lane] = 0.0
-        for bank in range(banks.capital.size):
-            loan_loss = losses[first + lane, bank]
-            too_large |= loan_loss > banks.greatest_loss[bank]
-            book = banks.illiquid[bank] - loan_loss if banks.known[bank] else 0.0
+    block = losses[first : first + count]
+    too_large = False
+    for bank in range(banks.capital.size):
+        known = banks.known[bank]
+        capital = banks.capital[bank]
+        illiquid = banks.illiquid[bank]
+        greatest_loss = banks.greatest_loss[bank]
+        for lane in range(count):
+            loan_loss = block[lane, bank]
+            too_large |= loan_loss > greatest_loss
+            book = illiquid - loan_loss if known else 0.0
             lanes.book[bank, lane] = book
-            lanes.net_debt[bank, lane] = book - banks.capital[bank] + loan_loss
+            lanes.net_debt[bank, lane] = book - capital + loan_loss
     return not too_large
 
 

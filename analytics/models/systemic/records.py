@@ -58,7 +58,7 @@ class Outcomes(NamedTuple):
 class Lanes(NamedTuple):
     """The scenarios whose price is still sought, a lane each. The lane is the last axis, so that loops vectorise."""
 
-    scenario: Ints
+    scenario: NDArray[np.uint32]  # unsigned, which spares numba its check for negative positions
     price: Floats
     log_price: Floats
     # A row for each bank:
@@ -71,7 +71,7 @@ class Lanes(NamedTuple):
     def empty(cls, banks: int) -> "Lanes":
         """Room for one block of scenarios."""
         return cls(
-            scenario=np.empty(LANES, np.int64),
+            scenario=np.empty(LANES, np.uint32),
             price=np.empty(LANES),
             log_price=np.empty(LANES),
             book=np.empty((banks, LANES)),

@@ -95,7 +95,6 @@ def liquidity(system: System, parameters: LiquidityParameters) -> Result:
 
     The function needs whole settings, which `Workspace.run` takes from the preset. A is shut out with 20 of debt due,
     and 2 of its deposits leave. It can repo only 10:
-
     >>> from knockon import Workspace
     >>> banks = pd.DataFrame({"id": ["A", "B"], "capital": 10.0, "total_assets": 100.0, "liquid_assets": 10.0})
     >>> banks = banks.assign(risk_weighted_assets=50.0, deposits=40.0)

@@ -53,7 +53,6 @@ def capital(system: System, parameters: CapitalParameters) -> Result:
     Gauthier, Lehar and Souissi (2010), sections 2 and 5.3, whose equation numbers these are.
 
     B's losses are three times A's. With no fire sales, it gets three quarters of the capital:
-
     >>> banks = pd.DataFrame({"id": ["A", "B"], "capital": 8.0, "total_assets": 100.0})
     >>> banks = banks.assign(liquid_assets=20.0, risk_weighted_assets=50.0)
     >>> losses = pd.DataFrame({"A": [0.0, 1.0], "B": [0.0, 3.0]})

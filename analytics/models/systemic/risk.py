@@ -61,7 +61,6 @@ def systemic_risk(system: System, parameters: SystemicRiskParameters) -> Result:
     Gauthier, Lehar and Souissi (2010), sections 3, 4.1, 5.1 and 5.2, whose equation numbers these are.
 
     A loses more than its capital in one scenario of two. It then pays B nothing, and B defaults too:
-
     >>> banks = pd.DataFrame({"id": ["A", "B"], "capital": 8.0, "total_assets": 100.0})
     >>> banks = banks.assign(liquid_assets=20.0, risk_weighted_assets=50.0)
     >>> loan = pd.DataFrame({"lender": ["B"], "borrower": ["A"], "amount": [9.0]})

@@ -8,7 +8,8 @@ from importlib import import_module
 from typing import NamedTuple
 
 from knockon.analytics.declaration import Model
-from knockon.model.errors import InputError, suggestion
+from knockon.analytics.plugged import guarded
+from knockon.model.errors import InputError, listing, suggestion
 from knockon.model.parameters import Parameters
 from knockon.model.plugins import Registry
 
@@ -60,12 +61,10 @@ _PLUGGED_IN: dict[str, Model] = {}
 
 
 def _plug_in(name: str, offered: object) -> Entry:
-    if not isinstance(offered, Model):
-        raise TypeError("it is not a Model")
-    offered.parameters.options()  # fails if they are not declared as options
-    _PLUGGED_IN[name] = offered
-    summary = (inspect.getdoc(offered.solve) or "A model from a plug-in.").splitlines()[0]
-    return Entry(offered.solve.__module__, summary)
+    model = guarded(name, offered)
+    _PLUGGED_IN[name] = model
+    summary = (inspect.getdoc(model.solve) or "A model from a plug-in.").splitlines()[0]
+    return Entry(model.solve.__module__, summary)
 
 
 MODELS = Registry("knockon.models", _BUILT_IN, _plug_in)
@@ -73,8 +72,12 @@ MODELS = Registry("knockon.models", _BUILT_IN, _plug_in)
 
 def find_model(name: str) -> Model:
     """The model that `knockon run NAME` runs."""
+    if name not in MODELS and name.startswith(REMEDY):
+        remedied = [known.removeprefix(REMEDY) for known in MODELS if known.startswith(REMEDY)]
+        raise InputError(f"There is no remedy for {name.removeprefix(REMEDY)!r}", f"Choose from: {listing(remedied)}.")
     if name not in MODELS:
-        raise InputError(f"There is no model {name!r}", suggestion(name, MODELS))
+        fix = f"{suggestion(name, MODELS)} A plug-in's model needs its package installed."
+        raise InputError(f"There is no model {name!r}", fix)
     if name in _PLUGGED_IN:
         return _PLUGGED_IN[name]
     module, _ = MODELS[name]

@@ -5,6 +5,7 @@ from knockon.analytics.contagion.tracing import Links, TraceBuilder, own, shared
 from knockon.analytics.contagion.verdicts import Outcome
 from knockon.analytics.declaration import Model, Reversal
 from knockon.loaders.importers.declaration import Importer
+from knockon.loaders.parsing.places import AT
 from knockon.loaders.parsing.sheets.files import Reading
 from knockon.loaders.parsing.tables import load_table
 from knockon.loaders.returns import Returns
@@ -16,6 +17,7 @@ from knockon.model.result import Chart, Trace
 from knockon.model.schema import Column, Table
 
 __all__ = [
+    "AT",
     "Cases",
     "Channel",
     "Chart",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import pandas as pd
 
 from knockon.calls.axes import Vary
-from knockon.calls.keywords import only_origin
+from knockon.calls.keywords import only_origin, stored_id
 from knockon.calls.runs import ModelGiven, call_of, parse_reverse, parse_run, parse_sweep
 from knockon.calls.systems import parse_estimation, parse_example, parse_import
 from knockon.cypher.connection import Connection
@@ -223,23 +223,23 @@ class Workspace:
 
     def run(self, model: ModelGiven, source: Given = None, *, ensemble: int | None = None, **options: Any) -> Result:
         """Run a model, or with `ensemble` run it on that many sampled networks."""
-        request = parse_run(call_of(model, source, options, self.reading), self.reading, ensemble)
+        request = parse_run(call_of(model, source, options), self.reading, ensemble)
         return run_model(self._store, self.reading, self._executor, request)
 
     def remedy(self, model: ModelGiven, source: Given = None, **options: Any) -> Result:
         """What stops a model's contagion."""
         ensemble = options.pop("ensemble", None)
-        request = parse_run(call_of(model, source, options, self.reading).for_remedy(), self.reading, ensemble)
+        request = parse_run(call_of(model, source, options).for_remedy(), self.reading, ensemble)
         return run_model(self._store, self.reading, self._executor, request)
 
     def reverse(self, model: ModelGiven, source: Given = None, **options: Any) -> Result:
         """The smallest common shock (`by="shock"`) or the fewest failures (`by="failures"`) that bring down `share`."""
-        request = parse_reverse(call_of(model, source, options, self.reading), self.reading)
+        request = parse_reverse(call_of(model, source, options), self.reading)
         return run_model(self._store, self.reading, self._executor, request)
 
     def sweep(self, model: ModelGiven, source: Given = None, *, vary: Vary, **options: Any) -> Result:
         """A model over a grid: `vary={"lgd": [0.2, 0.6, 1]}`."""
-        request = parse_sweep(call_of(model, source, options, self.reading), vary, self.reading)
+        request = parse_sweep(call_of(model, source, options), vary, self.reading)
         return run_sweep(self._store, self.reading, self._executor, request)
 
     def calibrate_funding_cost(
@@ -286,7 +286,7 @@ class Workspace:
         name: str,
         snapshot: str | None = None,
         *,
-        run: str | None = None,
+        run: str | Result | None = None,
         model: str | None = None,
         timeout: float = 60,
         **parameters: Any,
@@ -296,6 +296,7 @@ class Workspace:
         from knockon.runs.querying import Question, ask
 
         query = find_query(name)
+        run = None if run is None else stored_id(run)
         return ask(self.database, Question(query, query.values_of(parameters), snapshot, run, model, timeout))
 
     def cypher(
@@ -336,11 +337,11 @@ class Workspace:
 
         return review.compare(self._store, self._executor, first, second)
 
-    def replay(self, run: str) -> Result:
+    def replay(self, run: str | Result) -> Result:
         """Repeat a stored run. `summary["same"]` says whether the result is the same."""
         from knockon.runs import review
 
-        return review.replay(self._store, self._executor, run)
+        return review.replay(self._store, self._executor, stored_id(run))
 
     # Handing over
 

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import pandas as pd
 
+from knockon.loaders.parsing.places import AT
 from knockon.loaders.parsing.remarks import Remarks
 from knockon.loaders.parsing.sheets.grid import Sheet
 from knockon.model.errors import Problems
@@ -49,6 +50,9 @@ class Returns:
         self.notes += [note for note in sheet.notes if note not in self.notes]
 
     def add(self, table: str, frame: pd.DataFrame) -> None:
-        self.tables[table] = (
-            pd.concat([self.tables[table], frame], ignore_index=True) if table in self.tables else frame
-        )
+        """Add records to an input table. Those that do not say where they came from are known by their position."""
+        if AT not in frame:
+            frame = frame.assign(**{AT: [f"{table}, record {number}" for number in range(1, len(frame) + 1)]})
+        if table in self.tables:
+            frame = pd.concat([self.tables[table], frame], ignore_index=True)
+        self.tables[table] = frame

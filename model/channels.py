@@ -37,6 +37,8 @@ class Channel:
         if self.direction not in get_args(Direction):
             cause = f"The direction of the channel {self.name!r} is {self.direction!r}"
             raise InputError(cause, suggestion(str(self.direction), get_args(Direction)))
+        if self.through and "{}" not in self.through:
+            raise InputError(f"`through` of the channel {self.name!r} names nobody", "Write {} for the counterparty.")
 
     @property
     def along_exposure(self) -> bool:

@@ -1,5 +1,6 @@
 """Frozen, checked parameters. One declaration gives the command-line option, the sweep axis and the stored form."""
 
+import inspect
 import types
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
@@ -143,3 +144,37 @@ class Parameters:
             if declared.table is not None and shown[name] is not None:
                 shown[name] = {"file": shown[name].attrs.get("file"), "rows": len(shown[name])}
         return shown
+
+
+# Every command may have these options of its own.
+RESERVED = (
+    "decimal",
+    "encoding",
+    "date_order",
+    "threads",
+    "workers",
+    "scheduler",
+    "json",
+    "out",
+    "plot",
+    "debug",
+    "help",
+)
+
+
+def check_declared(declared: type[Parameters], reserved: Iterable[str]) -> None:
+    """For a plug-in's class: raise if an option would be lost, or taken for one of knockon's own."""
+    if not (isinstance(declared, type) and issubclass(declared, Parameters)):
+        raise TypeError("its options must be a class that extends Parameters")
+    if "__dataclass_fields__" not in vars(declared) and inspect.get_annotations(declared):
+        raise TypeError(f"{declared.__name__} needs @dataclass(frozen=True)")
+    for item in fields(declared):
+        if "help" not in item.metadata:
+            raise TypeError(f"{declared.__name__}.{item.name} must be declared with option() or share()")
+    check_names(declared.options(), reserved)
+
+
+def check_names(names: Iterable[str], reserved: Iterable[str]) -> None:
+    """Raise if a plug-in's option has the name of one of knockon's own."""
+    if taken := set(names) & {*RESERVED, *reserved}:
+        raise ValueError(f"its option {min(taken)!r} has the name of one of knockon's own, and needs another")

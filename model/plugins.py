@@ -2,8 +2,11 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from threading import RLock
 from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+
+from knockon.model.errors import KnockonError
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
@@ -97,6 +100,18 @@ class Registry(dict[str, Entry], Generic[Entry]):
         if fault:
             said = f"The plug-in {point.name!r} ({self.group}) of the package {_package_of(point)} is left out"
             warnings.warn(f"{said}: {fault}. Mend or uninstall that package.", PluginWarning, stacklevel=2)
+
+
+@contextmanager
+def blamed_on(name: str) -> Iterator[None]:
+    """An unexpected error in a plug-in's code says whose it is. Errors of the user's input pass as they are."""
+    try:
+        yield
+    except (KnockonError, OSError, MemoryError, SystemError):
+        raise
+    except Exception as error:
+        said = f"The plug-in {name!r} failed with {type(error).__name__}: {str(error).rstrip('.')}"
+        raise KnockonError(f"{said}. Tell its author; `knockon plugins` names its package.") from error
 
 
 def _package_of(point: "EntryPoint") -> str:

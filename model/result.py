@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from knockon.model.channels import Channel, channels_with
-from knockon.model.notes import as_notes, cautions
+from knockon.model.notes import Note, as_notes, caution, cautions
 from knockon.model.outputs import Output
 from knockon.model.recipe import Recipe
 
 if TYPE_CHECKING:
     from knockon.model.system import System
+
+Caution = caution  # its name before notes had levels
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ class Trace:
     threshold      losses under this share of capital were left out of the first two; 0 if none was
     to_triggers    as transmissions: the triggers' own losses, where a model works them out. Only `explain` reads them.
     declared       the channels that it uses, beyond the built-in ones
+    triggers       trigger, id: the institutions whose failure each case assumes
     """
 
     outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -56,6 +59,7 @@ class Trace:
     threshold: float = 0.0
     to_triggers: pd.DataFrame = field(default_factory=pd.DataFrame)
     declared: tuple[Channel, ...] = ()
+    triggers: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def known_channels(self) -> Mapping[str, Channel]:
@@ -95,6 +99,11 @@ class Result:
             object.__setattr__(self, "findings", tuple(dict.fromkeys([*first, *self.findings])))
 
     @property
+    def note_details(self) -> tuple[Note, ...]:
+        """`notes`, typed as what they are, so that mypy knows their `kind` and `level`."""
+        return as_notes(self.notes)
+
+    @property
     def other_notes(self) -> list[str]:
         """The notes that a reader has not already met among the findings."""
         return [note for note in self.notes if note not in self.findings]
@@ -122,9 +131,7 @@ class Result:
             "snapshot": self.snapshot,
             "findings": list(map(str, self.findings)),
             "notes": list(map(str, self.notes)),
-            "note_details": [
-                {"text": str(note), "kind": note.kind, "level": note.level} for note in as_notes(self.notes)
-            ],
+            "note_details": [{"text": str(note), "kind": note.kind, "level": note.level} for note in self.note_details],
         }
 
 
@@ -135,8 +142,12 @@ def _itself(trace: Trace) -> Trace:
 def triggers_of(result: Result, label: str, outcomes: pd.DataFrame) -> list[str]:
     """The institutions whose failure a case assumes, given its rows of the trace's outcomes.
 
-    The label alone does not tell, since an id may be `shock` or `expected`, or hold a plus sign.
+    An earlier version's trace does not list them. Nor does the label alone tell, since an id may be `shock` or
+    `expected`, or hold a plus sign.
     """
+    listed = result.trace.triggers
+    if "id" in listed:
+        return listed["id"][listed["trigger"] == label].tolist()
     if given := result.parameters.get("trigger"):
         return list(dict.fromkeys(given))
     first = outcomes["id"][outcomes["round"].fillna(-1) == 0].tolist()

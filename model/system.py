@@ -74,6 +74,16 @@ class System:
         state["_copy"] = twin
         return twin
 
+    def private_copy(self) -> "System":
+        """A checked copy with arrays of its own, for code that might change them in place."""
+        original = self.checked()
+        twin = object.__new__(System)
+        vars(twin).update(original.__getstate__())
+        vars(twin).update({name: frame.copy(deep=False) for name, frame in original.tables.items()})
+        twin._remember()
+        vars(twin)["_is_copy"] = True
+        return twin
+
     def _remember(self) -> None:
         # pandas copies on write, so these hold no data of their own until a frame is edited.
         vars(self)["_as_checked"] = {name: frame.copy(deep=False) for name, frame in self.tables.items()}

@@ -5,7 +5,7 @@ import pandas as pd
 
 from knockon.model.arrays import Floats
 from knockon.model.errors import InputError
-from knockon.model.notes import Kind, Note, caution, cautions
+from knockon.model.notes import Kind, Note, caution, cautions, provenance
 from knockon.model.outputs.lookup import is_of_built_in_model, output_of, registered_name
 from knockon.model.outputs.subjects.published import PUBLISHED
 from knockon.model.result import Chart, Result
@@ -53,7 +53,7 @@ def publishable(system: System, result: Result) -> Result:
         "institutions": np.ones(system.size),
         "capital": system.column("capital"),
         "total_assets": system.column("total_assets"),
-        "interbank_claims": system.network.claims,
+        "interbank_claims": _claims(system, result),
         **_outcomes(system, result),
     }
     sums = _sums(contributions, _groups(system))
@@ -71,6 +71,14 @@ def publishable(system: System, result: Result) -> Result:
         charts=tuple(charts),
         outputs=PUBLISHED.outputs,
     )
+
+
+def _claims(system: System, result: Result) -> Floats:
+    """Blank where a study drew its own networks, since the system's are then not those that it ran on."""
+    many_runs = result.recipe is not None and result.recipe.action in ("ensemble", "sweep")
+    if many_runs and "estimated" in provenance(result.notes):
+        return np.full(system.size, np.nan)
+    return system.network.claims
 
 
 def _outcomes(system: System, result: Result) -> dict[str, Floats]:
@@ -136,6 +144,9 @@ def _notes(system: System, result: Result) -> list[str]:
         notes.append(Note(f"The figures are {system.basis}.", kind))
     if (system.exposures["origin"] == "estimated").any():
         notes.append(Note("Some or all exposures are estimated and not reported.", "estimated"))
+    for kind in provenance(result.notes):
+        if kind not in provenance(notes):
+            notes.append(Note(f"Some of the figures that this rests on are {kind}.", kind))
     lacks_capital = np.isnan(system.column("capital")).any()
     if lacks_capital:
         notes.append("Some institutions have no figure for capital, and so cannot fail by contagion.")

@@ -184,12 +184,13 @@ def insolvent(system: System) -> list[str]:
 
 def case_notes(system: System, stress: Stress, reads: Collection[str] = ("loss",)) -> list[str]:
     """What cannot take part in a run, for lack of data. `reads` are the columns of the shock that the model uses."""
-    notes = []
+    notes: list[str] = []
     blank = np.isnan(system.column("capital"))
     if blank.any():
         notes.append(f"Capital is blank for {system.who(blank)}, which cannot fail by contagion.")
     if system.exposures.empty:
-        notes.append("There are no exposures, so no loss passes from borrower to lender. See `knockon estimate`.")
+        said = "There are no exposures, so no loss passes from borrower to lender. See `knockon estimate`."
+        notes.append(caution(said))
     if stress.shock is not None:
         notes += _shock_notes(system, stress.shock, reads)
     return notes

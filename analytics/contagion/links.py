@@ -25,6 +25,17 @@ class Links:
     round: Ints | int = 0
     points: Floats | float = 0.0
 
+    def __post_init__(self) -> None:
+        for name in ("source", "target", "round"):
+            require_whole(getattr(self, name), f"`{name}` of Links")
+
+
+def require_whole(values: Ints | int, what: str) -> None:
+    """Ids, flags or fractions in place of positions or rounds would be cast, and give a wrong trace."""
+    array = np.asarray(values)
+    if array.size and array.dtype.kind not in "iu":
+        raise TypeError(f"{what} must hold whole numbers: positions in system.ids, or rounds")
+
 
 def own(channel: Channel | str, loss: Floats, round: Ints | int = 0) -> Links:
     """Each institution's loss from no other institution, such as the shock."""
@@ -44,6 +55,8 @@ class ChannelCodes:
         if isinstance(given, str) and given in self._codes:
             return self._codes[given]
         channel = find_channel(given)
+        if channel.name in self._codes and self.channels[self._codes[channel.name]] != channel:
+            raise ValueError(f"two different channels are called {channel.name!r}")
         if channel.name not in self._codes:
             if len(self.channels) == MOST_CHANNELS:
                 raise KnockonError(f"A run may have at most {MOST_CHANNELS} channels.")

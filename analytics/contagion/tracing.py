@@ -6,7 +6,15 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from knockon.analytics.contagion.links import MOST_CHANNELS, ChannelCodes, LinkRows, Links, decisive_links, own
+from knockon.analytics.contagion.links import (
+    MOST_CHANNELS,
+    ChannelCodes,
+    LinkRows,
+    Links,
+    decisive_links,
+    own,
+    require_whole,
+)
 from knockon.model.arrays import Flags, Floats, Ints, add_up
 from knockon.model.channels import Channel
 from knockon.model.result import Trace
@@ -94,6 +102,7 @@ class TraceBuilder:
         self.loss_caused = np.zeros(system.size)
         self.worst_loss = np.zeros(system.size)
 
+        self._triggers: list[Ints] = []
         self._totals: list[_Totals] = []
         self._pending = 0
 
@@ -107,6 +116,9 @@ class TraceBuilder:
         self, label: str, triggers: Ints, failed_in: Ints, parts: Sequence[Links], order: Floats | None = None
     ) -> None:
         """One case. `failed_in` is -1 for a survivor. `order` is when each began to hurt others, if not on failing."""
+        require_whole(triggers, "`triggers`")
+        require_whole(failed_in, "`failed_in`, which is -1 for a survivor,")
+        self._triggers.append(np.asarray(triggers, np.int64))
         case = len(self.labels)
         self.labels.append(label)
         if order is None:
@@ -157,6 +169,10 @@ class TraceBuilder:
 
         labels = np.array(self.labels, object)
         links = _stacked(self._transmissions)
+        triggers = {
+            "trigger": np.repeat(labels, list(map(len, self._triggers))),
+            "id": ids[np.concatenate(self._triggers)],
+        }
         return Trace(
             outcomes=_outcome_table(self.system, labels, _stacked(self._outcomes)),
             transmissions=_link_table(self.system, labels[links.case], links, links.decisive, self.codes),
@@ -165,6 +181,7 @@ class TraceBuilder:
             exposures=exposures,
             threshold=THRESHOLDS[self._level],
             declared=self.codes.added,
+            triggers=pd.DataFrame(triggers),
         )
 
     def _add_to_totals(self, links: LinkRows, decisive: Flags, triggers: Ints, knock_on: Flags) -> None:

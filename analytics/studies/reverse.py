@@ -80,7 +80,10 @@ def reverse(name: str, system: System, parameters: Parameters, target: ReversePa
     """The least shock or the fewest failures that bring down `target.share`, with the model's own result there."""
     model = find_model(name)
     if model.reversal is None or not isinstance(parameters, Stress):
-        raise InputError(f"{name} takes no shock or trigger to search over", f"Choose from: {listing(reversible())}.")
+        cause = f"{name} takes no shock or trigger to search over"
+        if isinstance(parameters, Stress):
+            cause = f"{name} does not declare a `reversal`, so it cannot be searched over"
+        raise InputError(cause, f"Choose from: {listing(reversible())}.")
     if isinstance(parameters, EachStress) and parameters.each:
         raise InputError("--each does not go with reverse", "Leave it out.")
     search = Search(model, model.reversal, system.checked(), parameters, target)

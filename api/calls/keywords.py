@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from knockon.model.errors import InputError
 from knockon.model.parameters import Parameters
+from knockon.model.result import Result
 from knockon.model.system import System
 from knockon.systems.sources import Given, Origin, Source
 
@@ -47,3 +48,12 @@ def only_origin(given: Given, options: Mapping[str, Any]) -> Origin:
     origin = keywords.origin(given)
     Source.build(keywords.left)  # refuses any other keyword, and suggests the nearest
     return origin
+
+
+def stored_id(run: str | Result) -> str:
+    """For a call that needs the run to be in the database."""
+    if not isinstance(run, Result):
+        return run
+    if run.run is None:
+        raise InputError(f"This {run.model} result is not stored", "Run the model on a snapshot.")
+    return run.run

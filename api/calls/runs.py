@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from knockon.analytics.estimation.options import EstimateParameters
 from knockon.analytics.registry import REMEDY, find_model, name_of
 from knockon.analytics.studies.reverse import ReverseParameters
@@ -35,22 +37,20 @@ class Call(NamedTuple):
         return self if self.model.startswith(REMEDY) else self._replace(model=REMEDY + self.model)
 
 
-def call_of(model: ModelGiven, source: Given, options: Mapping[str, Any], reading: Reading) -> Call:
+def call_of(model: ModelGiven, source: Given, options: Mapping[str, Any]) -> Call:
     """Keywords may add to a parameter object, and never contradict it."""
     if isinstance(model, str):
         return Call(model, source, options)
     if not isinstance(model, Parameters):
         fix = "Give a name such as 'cascade', or parameters such as knockon.models.Cascade(lgd=0.6)."
         raise InputError(f"The model is {model!r}", fix)
-    if isinstance(model, Whole):
-        name = model.model_name
-        given, notes = model.for_workspace(reading)
-    else:
-        name = name_of(model)
-        given = model.given()
-        notes = ()
-    if twice := [key for key in options if key in given]:
-        raise InputError(f"`{twice[0]}` is given both in {type(model).__name__} and as a keyword", "Leave one out.")
+    name = model.model_name if isinstance(model, Whole) else name_of(model)
+    notes = model.reading_notes if isinstance(model, Whole) else ()
+    given = model.given()
+    for key in options.keys() & given.keys():
+        # `dataclasses.replace` names every field, so one that is at its default does not count as given.
+        if isinstance(given[key], pd.DataFrame) or given[key] != model.options()[key].default:
+            raise InputError(f"`{key}` is given both in {type(model).__name__} and as a keyword", "Leave one out.")
     return Call(name, source, {**given, **options}, notes)
 
 

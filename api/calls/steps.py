@@ -18,7 +18,7 @@ from knockon.loaders.parsing.selection import Selection
 from knockon.loaders.parsing.sheets.files import Reading
 from knockon.loaders.registry import find_importer
 from knockon.model.documents import Section
-from knockon.model.errors import InputError, listing, suggestion
+from knockon.model.errors import InputError, Problems, listing, suggestion
 from knockon.model.parameters import Option
 from knockon.runs.running import SAMPLING, Run, Sweep
 from knockon.runs.sweeping import SweepParameters, preparation_options
@@ -76,11 +76,13 @@ def parse_study(file: Path, reading: Reading) -> list[Step]:
     """All steps, with the files of their options read. Errors name options as the file does, by keyword."""
     study = Section(load_document(file.absolute()), file.name).allow(("title", "step"))
     steps = []
+    problems = Problems()
     for number, entry in enumerate(study.sections("step"), 1):
         try:
             steps.append(_step(number, entry.values, file, reading, study.values.get("title")))
         except InputError as error:
-            raise InputError(f"{file.name}, step {number}: {error}") from error
+            problems.add(f"{file.name}, step {number}: {error}")
+    problems.raise_any()
     if not steps:
         raise study.error("step", "is missing", "Add a [[step]] for each import, run and report.")
     return steps

@@ -3,6 +3,8 @@
 import inspect
 from typing import Any, ClassVar
 
+import pandas as pd
+
 from knockon.analytics.registry import MODELS, find_model
 from knockon.loaders.parsing.sheets.files import Reading
 from knockon.model.parameters import Option, Parameters
@@ -15,23 +17,29 @@ class Whole(Parameters):
     model_name: ClassVar[str]
     plain: ClassVar[type[Parameters]]
 
-    def __init__(self, **keywords: Any) -> None:
+    def __init__(self, *positional: Any, **keywords: Any) -> None:
+        if positional:
+            raise TypeError(f"{type(self).__name__} takes keywords only, such as {next(iter(self.options()))}=…")
         reading = Reading(**{name: keywords.pop(name) for name in Reading.options() if name in keywords})
         notes: list[str] = []
         whole = resolve(self.plain, keywords, reading, notes)
-        vars(self).update(whole.values(), _keywords=keywords, _reading=reading, _notes=tuple(notes))
+        vars(self).update(whole.values(), _notes=tuple(notes))
 
-    def for_workspace(self, reading: Reading) -> tuple[dict[str, Any], tuple[str, ...]]:
-        """The values that were given, and what reading them had to say.
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Whole) or other.plain is not self.plain:
+            return False
+        return all(map(_same, self.values().values(), other.values().values()))
 
-        A workspace with its own decimal mark, encoding or order of dates must read the tables again.
-        """
-        state = vars(self)
-        given = self.given()
-        if reading == Reading() or state["_reading"] != Reading():
-            return given, state["_notes"]
-        tables = [name for name in given if self.options()[name].table is not None]
-        return given | {name: state["_keywords"][name] for name in tables}, ()
+    @property
+    def reading_notes(self) -> tuple[str, ...]:
+        """What reading its files had to say."""
+        return vars(self)["_notes"]
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, pd.DataFrame):
+        return one.equals(other)
+    return not isinstance(other, pd.DataFrame) and one == other
 
 
 def keywords_of(plain: type[Parameters]) -> dict[str, Option]:
@@ -55,7 +63,7 @@ def whole_class(name: str, model: str) -> type[Whole]:
         "__signature__": signature,
         "__dataclass_fields__": plain.__dataclass_fields__,
         "__repr__": plain.__repr__,
-        "__eq__": plain.__eq__,
+        "__eq__": Whole.__eq__,
         "__hash__": plain.__hash__,
         "model_name": model,
         "plain": plain,

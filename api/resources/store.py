@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from knockon.cypher.connection import Connection
+from knockon.model.errors import InputError
 from knockon.model.recipe import Recipe
 from knockon.model.result import Result
 from knockon.model.system import System
@@ -26,7 +27,10 @@ class Store:
         from knockon.cypher.database import Database
         from knockon.cypher.server.local import LocalServer, default_home
 
-        return Database(LocalServer(Path(self._home or default_home())), self._connection)
+        home = Path(self._home or default_home())
+        if home.is_file():
+            raise InputError("This is a file, so it cannot be the database's home", "Name a folder.", file=home)
+        return Database(LocalServer(home), self._connection)
 
     def close(self) -> None:
         if "database" in vars(self):

@@ -75,7 +75,9 @@ def _check_plan(session: neo4j.Session, query: str, parameters: Mapping[str, Any
                 "Import data with `knockon import`.",
             )
     if summary.query_type != "r":
-        raise InputError("This query would write, and `knockon cypher` is read-only", "Give --write if you mean it.")
+        raise InputError(
+            "This query would write, and queries are read-only", "Ask it through `cypher` with --write, if you mean it."
+        )
 
 
 def _operators(plan: Mapping[str, Any]) -> Iterator[tuple[str, str]]:

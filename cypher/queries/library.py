@@ -16,7 +16,7 @@ from typing import Any
 
 from knockon.model.channels import CHANNELS, Direction, names_of
 from knockon.model.errors import InputError, listing, suggestion
-from knockon.model.parameters import Option
+from knockon.model.parameters import Option, check_names
 from knockon.model.plugins import Registry
 
 _PURPOSE = "// Purpose: "
@@ -25,6 +25,7 @@ _PARAMETER = re.compile(
     r"(?:, (?:(?P<required>required)|default (?P<default>\S+)))?\): (?P<help>.*)"
 )
 _TYPES = {"int": int, "float": float, "text": str, "id": str, "flag": bool}
+RESERVED = ("name", "snapshot", "run", "model", "timeout", "param", "show", "rows", "to_lender", "to_borrower")
 _DIRECTIONS: tuple[Direction, ...] = ("to_lender", "to_borrower")
 
 
@@ -103,7 +104,9 @@ def _plug_in(name: str, offered: Any) -> NamedQuery:
         offered = offered.read_text("utf-8")
     if not isinstance(offered, str):
         raise TypeError("it is neither the text of a query nor a path")
-    return parse_query(name, offered)
+    query = parse_query(name, offered)
+    check_names(query.options, RESERVED)
+    return query
 
 
 @cache

@@ -21,6 +21,7 @@ from knockon.cypher.store.writing import Writer
 from knockon.model.channels import Channel
 from knockon.model.errors import InputError, listing
 from knockon.model.notes import Note, as_notes, caution, restored, tags_of
+from knockon.model.outputs import Output
 from knockon.model.recipe import Recipe
 from knockon.model.result import Chart, Result, Trace, plain
 from knockon.model.system import System
@@ -47,6 +48,7 @@ def write_run(database: Database, snapshot: Snapshot, result: Result, recipe: Re
         "notes": list(map(str, result.notes)),
         "note_tags": tags_of(result.notes),
         "channels": json.dumps([asdict(channel) for channel in trace.declared]),
+        "outputs": json.dumps([asdict(output) for output in result.outputs]),
         "findings": list(map(str, result.findings)),
         "parameters": json.dumps(plain(result.parameters)),
         "summary": json.dumps(plain(result.summary)),
@@ -170,7 +172,7 @@ def latest_traced(database: Database, snapshot: str, model: str | None) -> dict[
     if not rows:
         raise InputError(
             f"The snapshot {snapshot!r} has no {model or 'contagion'} run",
-            f"Start one: knockon run {model or 'cascade'} --snapshot NAME",
+            f"Run {model or 'cascade'} on it first.",
         )
     return run_facts(database, rows[0]["id"])
 
@@ -193,6 +195,7 @@ def read_run(database: Database, run: str) -> tuple[Result, Recipe]:
         lambda: Trace(**frames("trace:"), threshold=facts["threshold"], declared=run_channels(facts)),
         facts["id"],
         facts["snapshot"],
+        outputs=tuple(Output(**declared) for declared in json.loads(facts.get("outputs", "[]"))),
     )
     return result, Recipe(facts["action"], facts["model"], **json.loads(facts["recipe"]), inputs=frames("input:"))
 

@@ -23,6 +23,7 @@ KINDS: dict[Kind, str] = {
     "text": "Words, a date or a list",
 }
 
+PUBLISHED_SUMS = ("fail_by_contagion", "fail", "expected_defaults", "expected_failures", "losses", "extra_capital")
 SUMMARY = "summary"  # stands for a result's summary wherever a table is asked for
 ANY = "{}"  # in a name, stands for any text, which then takes its place in the label and the meaning
 
@@ -54,6 +55,9 @@ class Output:
         if self.kind not in KINDS:
             cause = f"The kind of the output {self.name!r} is {self.kind!r}"
             raise InputError(cause, suggestion(str(self.kind), KINDS))
+        if self.published_as not in (None, *PUBLISHED_SUMS):
+            cause = f"`published_as` of the output {self.name!r} is {self.published_as!r}"
+            raise InputError(cause, suggestion(str(self.published_as), PUBLISHED_SUMS))
 
     @property
     def is_fraction(self) -> bool:

@@ -395,3 +395,8 @@ def test_sentences_say_whom_and_what_they_are_about():
     assert "contagion does not bring down A" in said(memory.remedy("cascade", CHAIN, protect="A"))
     tight = system([("A", "B", 30), ("B", "A", 30)], capital=[5, 5], total_assets=[100, 100])
     assert "zero capital" not in said(memory.reverse("debtrank", tight))
+
+
+def test_an_all_clear_without_exposures_says_so_first():
+    result = memory.run("cascade", system(capital=[1.0, 2.0]))
+    assert result.findings[0].startswith("There are no exposures")

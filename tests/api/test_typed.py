@@ -41,6 +41,9 @@ def test_a_class_serves_every_kind_of_call():
     assert memory.reverse(Cascade(), CHAIN, by="failures", share=0.9).summary["trigger"] == "A"
     with pytest.raises(InputError, match="both in Cascade and as a keyword"):
         memory.run(Cascade(lgd=0.5), CHAIN, lgd=0.6)
+    assert memory.run(replace(Cascade(), lgd=0.7), CHAIN, trigger="A").summary["worst_failures"] == 2
+    with pytest.raises(InputError, match="no remedy for 'debtrank'. Choose from: cascade, funding, fire-sale"):
+        memory.remedy(models.DebtRank(), CHAIN)
     with pytest.raises(InputError, match="Did you mean 'lgd'"):
         Cascade(lgdd=0.5)
 
@@ -58,14 +61,15 @@ def test_parameters_are_whole_once_built(tmp_path):
     assert plain.parameters["lgd"] == own.lgd == replace(own, each=True).lgd == 0.25
 
 
-def test_a_table_is_read_as_the_workspace_or_the_class_says(tmp_path):
+def test_a_table_is_read_once_as_the_class_says(tmp_path):
     (shock := tmp_path / "shock.csv").write_text("id;loss\nA;1.500\n")
     with pytest.raises(InputError, match='`decimal="."` or `decimal=","`'):
         Cascade(shock=shock)
     assert Cascade(shock=shock, decimal=",").shock["loss"].tolist() == [1500]
-    shock.write_bytes("id,loss,name\nŘ,1,x\n".encode("cp1250"))
-    czech = system(ids=["Ř"], capital=[0.5])
-    assert Workspace(encoding="cp1250").run(Cascade(shock=shock), czech).summary["shock_failures"] == 1
+    built = Cascade(shock=shock, decimal=",")
+    assert built == Cascade(shock=shock, decimal=",") != Cascade()
+    shock.write_text("id,loss\nA,0\n")
+    assert Workspace(decimal=".").run(built, CHAIN).summary["shock_failures"] == 1
 
 
 def test_parameters_and_results_can_be_pickled():

@@ -9,9 +9,10 @@ import pytest
 from playwright.sync_api import sync_playwright
 from support import chromium, memory, random_system, system
 
-from knockon import InputError, Result
+from knockon import InputError, Result, System
 from knockon.analytics.contagion.tracing import Links, TraceBuilder
 from knockon.model.channels import Channel
+from knockon.model.notes import provenance
 from knockon.model.outputs import Output
 from knockon.model.recipe import Recipe
 from knockon.reports.disclosure import publishable, safe_total
@@ -307,3 +308,9 @@ def test_a_published_page_still_says_what_it_rests_on(tmp_path):
     memory.report(memory.run("cascade", DEMO, lgd=0.37), tmp_path / "page.html", publish=True)
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "Rests on illustrative figures" in page and "<dd>0.37</dd>" in page
+
+
+def test_a_published_ensemble_says_that_it_is_estimated_and_claims_no_zero():
+    totals = System(memory.example("uk-2000").system.institutions)
+    published = publishable(totals, memory.run("cascade", totals, ensemble=2, balance="scale"))
+    assert "estimated" in provenance(published.notes) and "interbank_claims" not in published.tables["total"]

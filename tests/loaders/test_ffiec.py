@@ -1,6 +1,7 @@
 """`import ffiec`: three illustrative banks, one for each form, worked by hand; and the real download of 2025-06."""
 
 import re
+import tomllib
 import zipfile
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 from support import memory, said, shared, warnings_in
 
-from knockon import InputError
+from knockon import InputError, catalogue
 from knockon.model.fingerprint import fingerprint
 from knockon.model.notes import provenance
 
@@ -328,3 +329,9 @@ def test_a_cascade_runs_on_a_sampled_network_of_all_real_banks(real):
 
 def test_no_real_balance_sheet_is_doubted(real):
     assert set(real.tables["checks"]["check"]) == {"schedule missing", "lender and borrower disagree"}
+
+
+def test_the_funding_preset_has_a_rate_for_every_class(real):
+    preset = tomllib.loads(catalogue.presets()["jo-2012"])
+    classes = set(real.system.holdings["asset_class"]) - {"government bonds US"}  # which a pattern covers
+    assert classes - set(preset["market"]) == classes - set(preset["haircut"]) == set()

@@ -8,7 +8,7 @@ from knockon.analytics.models.liquidity.books import Banks, Books
 from knockon.analytics.models.liquidity.ladders import LONG_TERM, ladder
 from knockon.analytics.models.liquidity.settings import Settings
 from knockon.model.arrays import Floats, divide
-from knockon.model.notes import Note
+from knockon.model.notes import Note, caution
 from knockon.model.system import System
 
 _CORRECT_THEM = "Correct their figures or units."
@@ -98,7 +98,7 @@ def _wholesale_debt(system: System, sheet: BalanceSheet, rungs: int, notes: list
     has_undated = undated > ROUNDING * sheet.total_assets
     if has_undated.any():
         text = f"{system.who(has_undated)} have wholesale_funding that no ladder dates. It is taken as long-term."
-        notes.append(Note(text, "assumed"))
+        notes.append(caution(f"{text} So none of it can run: give its maturities in the table ladders.", "assumed"))
         debt[LONG_TERM] += undated
     return debt
 

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 FOLDERS := api model loaders analytics cypher reports cli
 # Strict mode lays the folders out as one package of links, under build/, which editors and mypy can follow.
-INSTALL := $(BIN)/pip install --quiet --config-settings editable_mode=strict --editable
+INSTALL := $(BIN)/pip install --quiet --no-compile --config-settings editable_mode=strict --editable
 # Without byte code, each command that a test starts would compile the whole package again.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -19,7 +19,7 @@ lint: .venv/development
 	$(BIN)/mypy
 
 test: .venv/development
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 benchmarks: .venv/development
 	for name in models systemic reading store scale; do $(BIN)/python benchmarks/$$name.py || exit 1; done

@@ -12,14 +12,22 @@ from knockon.cli.main import main
 settings.register_profile("quick", deadline=None, derandomize=True, max_examples=40, database=None)
 settings.load_profile("quick")
 
+# The longest files go first, so that two workers end together. One of them compiles the kernels for both meanwhile.
+FIRST = [f"test_{name}.py" for name in ("examples", "server", "format_1", "manual", "promises", "edits")]
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: FIRST.index(item.path.name) if item.path.name in FIRST else len(FIRST))
+
 
 @pytest.fixture(scope="session", autouse=True)
 def away_from_the_users_data(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         for name in [name for name in os.environ if name.startswith("NEO4J_")] + ["KNOCKON_PORT"]:
             patch.delenv(name, raising=False)
-        # The tests start many short-lived servers, on which Java's optimising compiler spends a third of the time.
-        patch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")
+        # The tests start many short-lived servers. They never repay Java's optimiser, nor its check of each class.
+        java = "-XX:TieredStopAtLevel=1 -XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+        patch.setenv("JAVA_TOOL_OPTIONS", java)
         patch.setenv("KNOCKON_HOME", str(tmp_path_factory.mktemp("home")))
         yield
         Workspace().db.stop()

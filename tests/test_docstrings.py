@@ -3,6 +3,7 @@
 import ast
 import doctest
 import pkgutil
+import re
 from importlib import import_module
 from pathlib import Path
 
@@ -38,7 +39,7 @@ def test_every_model_has_an_example():
     assert [name for name in catalogue.MODELS if ">>>" not in catalogue.find_model(name).solve.__doc__] == []
 
 
-@pytest.mark.parametrize("name", [name for name in MODULES if ">>>" in source_of(name)])
+@pytest.mark.parametrize("name", [name for name in MODULES if re.search(r"^ *>>> ", source_of(name), re.M)])
 def test_examples(name):
     module = import_module(name)
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)

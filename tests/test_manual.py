@@ -47,7 +47,7 @@ def test_every_link_leads_somewhere_and_the_readme_lists_every_page():
 def test_every_input_column_and_method_is_named():
     columns = {name for table in (*schema.SYSTEM_TABLES, schema.SHOCK) for name in table.names}
     assert columns - named("importing") == set()
-    assert {name for name in vars(Workspace) if name[0] != "_"} - named("python") == {"database", "db", "computing"}
+    assert {name for name in vars(Workspace) if name[0] != "_"} - named("python") == {"db", "computing"}
 
 
 def test_every_query_and_graph_name_is_named(stored, name):

@@ -41,7 +41,7 @@ class Jar:
 
 def jars(part: str) -> list[Jar]:
     found = []
-    for line in (files("knockon.cypher.server") / f"{part}-jars.txt").read_text().splitlines():
+    for line in (files(__package__) / f"{part}-jars.txt").read_text().splitlines():
         if not line.startswith("#"):
             coordinates, size, sha256 = line.split()
             group, artifact, version, *classifier = coordinates.split(":")

@@ -70,7 +70,7 @@ def test_table_d_counts_exposures_by_class():
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        ({"lgd": 45}, "at most 1"),
+        ({"lgd": 45}, "from 0 to 1"),
         ({"trigger": "Z"}, "'Z' is not in"),
         ({"shock": shock(Z=1)}, "row 2, column id: 'Z'"),
         ({"ldg": 1}, "no parameter"),

@@ -3,6 +3,8 @@
 import runpy
 import shlex
 import shutil
+import zipfile
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -30,8 +32,10 @@ def own(tmp_path_factory):
             workspace.db.stop()
 
 
-def write_files(folder):
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
     """Illustrative inputs."""
+    folder = tmp_path_factory.mktemp("files")
     demo, history = memory.example("demo"), memory.example("uk-2007").tables["history"]
     memory.export(demo.system, folder / "returns")
     ratios = np.arange(8.0, 17)
@@ -54,21 +58,30 @@ def write_files(folder):
         fry15="ID_RSSD,name,RISKM362,RISKM370,RISKY832\nA,Alpha,1,2,90\nB,Beta,2,1,80\n",
     )
     (folder / "2025q2.toml").write_text(STUDY)
+    return folder
+
+
+def write_first_banks(file):
+    """The real download, cut short: storing all of it would show no more."""
+    with zipfile.ZipFile(next(shared("data/ffiec-2025").glob("*.zip"))) as whole, zipfile.ZipFile(file, "w") as part:
+        for name in whole.namelist():
+            with whole.open(name) as member:
+                part.writestr(name, b"".join(islice(member, 41 if "POR" in name else 42)))
 
 
 @pytest.mark.parametrize("path", COMMANDS)
-def test_the_example_runs(path, own, knockon, tmp_path, monkeypatch):
+def test_the_example_runs(path, own, files, knockon, tmp_path, monkeypatch):
     example = COMMANDS[path].epilog.partition("Example: ")[2].partition(" > ")[0]
     assert example.startswith(path)
     monkeypatch.setenv("KNOCKON_HOME", str(own.database.server.home))
     monkeypatch.setattr("webbrowser.open", lambda address: None)
-    write_files(tmp_path)
+    shutil.copytree(files, tmp_path, dirs_exist_ok=True)
     if "eba" in example:
         shutil.copytree(shared("data/eba-2025"), tmp_path / "eba-2025")
     if "pillar3" in example:
         shutil.copytree(shared("data/pillar3-2025"), tmp_path / "pillar3-2025")
     if "call-reports" in example:
-        shutil.copy(next(shared("data/ffiec-2025").glob("*.zip")), tmp_path / "call-reports.zip")
+        write_first_banks(tmp_path / "call-reports.zip")
     own.close()
     if path == "knockon db restore" or not path.startswith(("knockon db", "knockon completion")):
         stored = set(own.snapshots()["name"])

@@ -330,7 +330,7 @@ def test_backup_and_restore_round_trip_and_never_overwrite_unasked(own, earlier,
     with zipfile.ZipFile(tmp_path / "future.knockon", "w") as future:
         future.writestr("knockon.json", '{"format": 99}')
     for given, overwrite, said in (
-        (file, False, "--overwrite"),
+        (file, False, "`overwrite`"),
         (tmp_path / "cut.knockon", True, "damaged"),
         (tmp_path / "future.knockon", True, "format 99"),
     ):

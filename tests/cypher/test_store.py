@@ -177,7 +177,7 @@ def test_named_queries_worked_by_hand(stored, name):
     for options, said in (
         ({"id": "Z"}, "'Z' is not in"),
         ({"id": "B", "trigger": "Z"}, "no trigger 'Z'"),
-        ({}, "needs --id"),
+        ({}, "needs `id`"),
     ):
         with pytest.raises(InputError, match=said):
             stored.query("contagion-chain", name, **options)

@@ -286,7 +286,9 @@ def test_the_workbook_explains_every_column(tmp_path):
 
 @pytest.mark.parametrize("called", ["margin", "cascade", "The case of ID3"])
 def test_nothing_of_a_plug_ins_own_is_published(tmp_path, called):
-    telling = Output("capital", "money", "capital of ID3", "As at ID3.", published_as="ID3")
+    telling = Output("capital", "money", "capital of ID3", "As at ID3.")
+    with pytest.raises(InputError, match="published_as"):
+        replace(telling, published_as="ID3")
     result = replace(plugged_in(telling, capital=np.arange(7.0), extra=np.ones(7), pd=list("abcdefg")), model=called)
     for name in ("page.html", "book.xlsx"):
         memory.report(result, tmp_path / name, publish=True)

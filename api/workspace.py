@@ -10,7 +10,7 @@ import pandas as pd
 
 from knockon.calls.axes import Vary
 from knockon.calls.keywords import only_origin, stored_id
-from knockon.calls.runs import ModelGiven, call_of, parse_reverse, parse_run, parse_sweep
+from knockon.calls.runs import ModelArgument, call_of, parse_reverse, parse_run, parse_sweep
 from knockon.calls.systems import parse_estimation, parse_example, parse_import
 from knockon.cypher.connection import Connection
 from knockon.loaders.importers.mapped.importer import propose_map
@@ -23,7 +23,7 @@ from knockon.runs.running import run_model, run_sweep
 from knockon.systems import deriving, importing, panels
 from knockon.systems.destination import Destination
 from knockon.systems.importing import Tables
-from knockon.systems.sources import Given, load
+from knockon.systems.sources import SourceArgument, load
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -145,7 +145,7 @@ class Workspace:
         request = parse_example(example, options, Destination(name, out, overwrite, reuse))
         return deriving.build_example(self._store, request)
 
-    def system(self, source: Given = None, **options: Any) -> System:
+    def system(self, source: SourceArgument = None, **options: Any) -> System:
         """A source as pandas frames: `.institutions`, `.exposures` and so on."""
         return load(self._store, self.reading, only_origin(source, options)).system
 
@@ -153,11 +153,11 @@ class Workspace:
         """Store a system as a new snapshot."""
         Destination(name).deliver(self._store, system.checked(), Result("save"))
 
-    def export(self, source: Given, out: Place, overwrite: bool = False, **options: Any) -> None:
+    def export(self, source: SourceArgument, out: Place, overwrite: bool = False, **options: Any) -> None:
         """Write a source as input tables."""
         Destination(None, out, overwrite).deliver(self._store, self.system(source, **options), Result("export"))
 
-    def to_networkx(self, source: Given = None, **options: Any) -> "nx.MultiDiGraph":
+    def to_networkx(self, source: SourceArgument = None, **options: Any) -> "nx.MultiDiGraph":
         """A source with an edge for each exposure, from lender to borrower."""
         from knockon.systems.graphs import to_networkx
 
@@ -191,7 +191,7 @@ class Workspace:
 
     def estimate(
         self,
-        source: Given = None,
+        source: SourceArgument = None,
         name: str | None = None,
         *,
         out: Place | None = None,
@@ -205,7 +205,7 @@ class Workspace:
 
     def consolidate(
         self,
-        source: Given = None,
+        source: SourceArgument = None,
         name: str | None = None,
         *,
         by: str,
@@ -221,23 +221,25 @@ class Workspace:
     # Models. Each is given by its name, or as a class of `knockon.models`.
     # On a snapshot, each result is written back and its `run` is its id.
 
-    def run(self, model: ModelGiven, source: Given = None, *, ensemble: int | None = None, **options: Any) -> Result:
+    def run(
+        self, model: ModelArgument, source: SourceArgument = None, *, ensemble: int | None = None, **options: Any
+    ) -> Result:
         """Run a model, or with `ensemble` run it on that many sampled networks."""
         request = parse_run(call_of(model, source, options), self.reading, ensemble)
         return run_model(self._store, self.reading, self._executor, request)
 
-    def remedy(self, model: ModelGiven, source: Given = None, **options: Any) -> Result:
+    def remedy(self, model: ModelArgument, source: SourceArgument = None, **options: Any) -> Result:
         """What stops a model's contagion."""
         ensemble = options.pop("ensemble", None)
         request = parse_run(call_of(model, source, options).for_remedy(), self.reading, ensemble)
         return run_model(self._store, self.reading, self._executor, request)
 
-    def reverse(self, model: ModelGiven, source: Given = None, **options: Any) -> Result:
+    def reverse(self, model: ModelArgument, source: SourceArgument = None, **options: Any) -> Result:
         """The smallest common shock (`by="shock"`) or the fewest failures (`by="failures"`) that bring down `share`."""
         request = parse_reverse(call_of(model, source, options), self.reading)
         return run_model(self._store, self.reading, self._executor, request)
 
-    def sweep(self, model: ModelGiven, source: Given = None, *, vary: Vary, **options: Any) -> Result:
+    def sweep(self, model: ModelArgument, source: SourceArgument = None, *, vary: Vary, **options: Any) -> Result:
         """A model over a grid: `vary={"lgd": [0.2, 0.6, 1]}`."""
         request = parse_sweep(call_of(model, source, options), vary, self.reading)
         return run_sweep(self._store, self.reading, self._executor, request)
@@ -265,7 +267,7 @@ class Workspace:
 
     def check_sectors(
         self,
-        source: Given = None,
+        source: SourceArgument = None,
         *,
         prices: Place | pd.DataFrame,
         clusters: int | None = None,

@@ -8,7 +8,7 @@ from knockon.model.errors import InputError
 from knockon.model.parameters import Parameters
 from knockon.model.result import Result
 from knockon.model.system import System
-from knockon.systems.sources import Given, Origin, Source
+from knockon.systems.sources import Origin, Source, SourceArgument
 
 Declared = TypeVar("Declared", bound=Parameters)
 
@@ -27,7 +27,7 @@ class Keywords:
         """Take the options of one class."""
         return declared(**self.take(declared.options()))
 
-    def origin(self, given: Given) -> Origin:
+    def origin(self, given: SourceArgument) -> Origin:
         """Take the source's options, and join them with a source that was given by position."""
         options = self.take(Source.options())
         if isinstance(given, str | Path):
@@ -42,7 +42,7 @@ class Keywords:
         return Origin(Source(**options), given)
 
 
-def only_origin(given: Given, options: Mapping[str, Any]) -> Origin:
+def only_origin(given: SourceArgument, options: Mapping[str, Any]) -> Origin:
     """For a call that takes a source's options and no others."""
     keywords = Keywords(options)
     origin = keywords.origin(given)

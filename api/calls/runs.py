@@ -19,16 +19,16 @@ from knockon.model.parameters import Option, Parameters
 from knockon.resources.reader import read_value, resolve
 from knockon.runs.running import SAMPLING, Ensemble, Run, Sweep
 from knockon.runs.sweeping import SweepParameters, preparation_options
-from knockon.systems.sources import Given
+from knockon.systems.sources import SourceArgument
 
-ModelGiven = str | Parameters  # a model's name, or its parameters
+ModelArgument = str | Parameters  # a model's name, or its parameters
 
 
 class Call(NamedTuple):
     """A model by its name, with all keywords of the call, whether it was given by name or by its parameters."""
 
     model: str
-    source: Given
+    source: SourceArgument
     options: Mapping[str, Any]
     notes: tuple[str, ...] = ()
 
@@ -37,7 +37,7 @@ class Call(NamedTuple):
         return self if self.model.startswith(REMEDY) else self._replace(model=REMEDY + self.model)
 
 
-def call_of(model: ModelGiven, source: Given, options: Mapping[str, Any]) -> Call:
+def call_of(model: ModelArgument, source: SourceArgument, options: Mapping[str, Any]) -> Call:
     """Keywords may add to a parameter object, and never contradict it."""
     if isinstance(model, str):
         return Call(model, source, options)

@@ -17,7 +17,7 @@ from knockon.resources.reader import resolve
 from knockon.systems.deriving import Estimation, ExampleRequest
 from knockon.systems.destination import Destination
 from knockon.systems.importing import Import, Tables
-from knockon.systems.sources import Given
+from knockon.systems.sources import SourceArgument
 
 
 def parse_import(
@@ -61,7 +61,7 @@ def parse_example(example: str, options: Mapping[str, Any], destination: Destina
     return ExampleRequest(example, find_example(example).parameters.build(options), destination)
 
 
-def parse_estimation(given: Given, options: Mapping[str, Any], destination: Destination) -> Estimation:
+def parse_estimation(given: SourceArgument, options: Mapping[str, Any], destination: Destination) -> Estimation:
     """Here `layer` names the layer to estimate, and does not narrow the source."""
     keywords = Keywords(options)
     layer = keywords.take(["layer"])

@@ -18,7 +18,7 @@ from knockon.systems.importing import Import, read_system
 if TYPE_CHECKING:
     from knockon.cypher.store.snapshots import Snapshot
 
-Given = str | Path | System | None  # a snapshot's name, a folder of input tables, or a system in memory
+SourceArgument = str | Path | System | None  # a snapshot's name, a folder of input tables, or a system in memory
 
 
 @dataclass(frozen=True)

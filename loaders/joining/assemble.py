@@ -62,12 +62,12 @@ def assemble(sources: Sequence[Returns], joining: Joining, reading: Reading) -> 
     joined.remarks.doubts[:0] = [*poor, *poor_joins(sources), *doubts]
     joined.tables["institutions"] = _merge_institutions(sources, joined)
     joined.facts |= {name: value for name in ("date", "currency", "unit") if (value := getattr(joining, name))}
-    for supplement in supplements:
-        supplement.fill_in(joined, _lookup(joining.aliases))
     for table in (schema.EXPOSURES, *schema.SIDE_TABLES):
         for source in sources:
             if table.name in source.tables:
                 joined.add(table.name, source.tables[table.name])
+    for supplement in supplements:
+        supplement.fill_in(joined, _lookup(joining.aliases))
     described = [source.counterparties for source in sources if source.counterparties is not None]
     _restore_decimals(joined)
     unsettled = dict.fromkeys(name for source in sources if not source.settled for name in source.tables)

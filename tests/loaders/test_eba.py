@@ -95,6 +95,7 @@ def test_a_quarter_without_capital_is_stored_and_says_so(tmp_path):
     memory.import_returns("eba", tmp_path / "eba", all_periods=True, out=tmp_path / "out")
     march, june = (memory.import_tables(tmp_path / "out" / date).system for date in ("2025-03-31", "2025-06-30"))
     assert march.loan_books["amount"].tolist() == [8] and "give no capital for 2025-03" in said(march)
+    assert not any("blank" in note for note in march.notes)  # another source may yet fill it
     assert june.column("capital").tolist() == [5] and "no capital" not in said(june)
 
 

@@ -10,6 +10,7 @@ from support import memory, said, shared, system, write
 
 from knockon import InputError
 from knockon.loaders.importers.pillar3 import cells
+from knockon.model.notes import cautions
 
 MILLION = 1e6
 SOUND = {
@@ -142,7 +143,9 @@ def test_a_subsidiary_beside_its_parent(tmp_path):
     package(tmp_path, "A.IND", scale=MILLION / 2)
     package(tmp_path, "C.CON", raw={cells.INTERNAL_MREL: 1e8})
     result = read(tmp_path)
-    assert figures_of(result) == EXPECTED and checks(result) == {("subsidiary?", bank) for bank in "ABC"}
+    assert figures_of(result) == EXPECTED and checks(result) == {("subsidiary?", bank) for bank in "AC"}
+    strength = result.tables["subsidiaries"].set_index("id")["strength"]
+    assert strength.to_dict() == {"C": "strong", "B": "weak", "D": "weak"}
     assert list(read(tmp_path, groups_only=True).system.ids) == ["A", "C", "D"]
     parents = pd.DataFrame({"id": ["C", "X", "B"], "parent": ["X", "A", "elsewhere"]})
     assert list(read(tmp_path, parents=parents).system.ids) == ["A", "B", "D"]
@@ -217,6 +220,105 @@ def test_a_table_of_facts_as_a_spreadsheet_saves_it(tmp_path):
     assert checks(result) == {("faulty cell", "A"), ("report not listed", "B"), ("other currency", "B")}
 
 
+def test_a_total_is_checked_against_its_parts(tmp_path):
+    parts = {cells.NON_OPERATIONAL_DEPOSITS: 100e6, cells.UNSECURED_DEBT: 40e6, cells.STABLE_DEPOSITS: 1e6}
+    for bank, total in zip("ABCDE", ("", 0, 20e6, 250e6, 141e6), strict=True):
+        package(tmp_path, f"{bank}.CON", raw=parts | {cells.WHOLESALE_FUNDING: total})
+    package(tmp_path, "F.CON", raw={cells.WHOLESALE_FUNDING: ""})
+    result = read(tmp_path)
+    assert [figures_of(result, bank)[5] for bank in "ABCDEF"] == [140, 140, -1, 250, 141, 0]
+    assert set(result.system.column("deposits")) == {600}
+    assert checks(result) == {*(("total and parts", bank) for bank in "ABCD"), ("assumed nil", "F")}
+
+
+def test_a_whole_coverage_ratio_comes_before_half_of_one(tmp_path):
+    half = {cells.NET_OUTFLOWS: ""}
+    package(tmp_path, raw=half | {cells.LIQ1_HQLA: 300e6, cells.LIQ1_NET_OUTFLOWS: 210e6})
+    package(tmp_path, "B.CON", scale=2 * MILLION, raw=half)
+    package(tmp_path, "C.CON", scale=3 * MILLION, raw={cells.LIQ1_HQLA: 1500e6})
+    result = read(tmp_path)
+    assert [figures_of(result, bank)[2:4] for bank in "ABC"] == [[300, 210], [600, -1], [900, 600]]
+    assert checks(result) == {("half a coverage ratio", "B"), ("figures disagree", "C")}
+
+
+def two_reports(folder, june, december, repeated=100):
+    package(folder, date="2025-06-30", **june)
+    return package(folder, raw={cells.EARLIER[2].tier_1: repeated * MILLION}, **december)
+
+
+def test_a_later_report_shows_the_currency(tmp_path):
+    two_reports(tmp_path, {}, {"currency": "SEK"})
+    result = read(tmp_path, period="2025-06")
+    assert (result.system.currency, figures_of(result)) == ("SEK", EXPECTED)
+    assert checks(result) == {("wrong currency?", "A")}
+    assert read(tmp_path, period="2025-06", filed_in="A@2025-06=EUR").system.currency == "EUR"
+
+
+def test_between_two_other_currencies_the_user_decides(tmp_path):
+    two_reports(tmp_path, {"currency": "NOK"}, {"currency": "SEK"})
+    with pytest.raises(InputError, match="NOK 100,000,000.*SEK 100,000,000 for the same quarter"):
+        read(tmp_path, period="2025-06")
+    assert read(tmp_path, period="2025-06", filed_in="A=SEK").system.currency == "SEK"
+
+
+def test_a_true_change_of_currency_is_no_fault(tmp_path):
+    two_reports(tmp_path, {"currency": "BGN", "scale": 1.95583 * MILLION}, {})
+    result = read(tmp_path, period="2025-12")
+    assert (result.system.currency, checks(result)) == ("EUR", set())
+
+
+@pytest.mark.parametrize(
+    ("scale", "repeated", "check"), [(1000, 100, "wrong unit?"), (MILLION, 70, "reports disagree")]
+)
+def test_a_later_report_shows_the_unit_or_a_gap(tmp_path, scale, repeated, check):
+    result = read(two_reports(tmp_path, {"scale": scale}, {}, repeated), period="2025-06")
+    assert figures_of(result) == EXPECTED and checks(result) == {(check, "A")}
+
+
+def test_the_user_states_a_unit(tmp_path):
+    package(tmp_path, scale=1)
+    with pytest.raises(InputError, match="too small for a bank.*filed.in"):
+        read(tmp_path)
+    result = read(tmp_path, filed_in="A=millions")
+    assert figures_of(result) == EXPECTED and checks(result) == set()
+    assert "stated to be in millions" in result.system.text("source")[0]
+    for options in ({"keep": "A"}, {"filed_in": "A=thousands"}):
+        kept = read(tmp_path, **options)
+        assert checks(kept) == {("implausible, but kept", "A")} and "1 bank (A)" in cautions(kept.system.notes)[0]
+    assert checks(join(tmp_path, options={"filed_in": "A=thousands"})) == {("not the same bank?", "A")}
+    for wrong in ("A", "A=lots", "B=millions", "A@2025-06=millions", ["A=millions", "A=units"]):
+        with pytest.raises(InputError, match="filed.in"):
+            read(tmp_path, filed_in=wrong)
+
+
+def test_blank_capital_comes_from_the_column_of_its_quarter_or_with_a_caution(tmp_path):
+    june = cells.EARLIER[2]
+    package(package(tmp_path, raw={june.tier_1: 80e6, june.rwa: 450e6}), "B.CON")
+    result = join(tmp_path, "AB", capital=float("nan"), risk_weighted_assets=float("nan"))
+    assert [figures_of(result, bank)[:2] for bank in "AB"] == [[80, 45], [100, 50]]
+    (note,) = cautions(result.system.notes)
+    assert "capital itself is not of 2025-06 for 1 bank (B)" in note and "6 months" in note
+
+
+def test_added_banks_carry_a_caution_until_parents_are_given(tmp_path):
+    package(package(tmp_path), "Z.CON", scale=3 * MILLION)
+    options = {"add_banks": True, "period": "2025-12"}
+    parents = pd.DataFrame({"id": ["Y"], "parent": ["A"]})
+    told = [cautions(join(tmp_path, options=options | more).system.notes) for more in ({}, {"parents": parents})]
+    (extra,) = set(told[0]) - set(told[1])
+    assert "counted twice" in extra and "1 bank with Tier 1 of 300 (EUR millions), led by Z." in extra
+
+
+def test_wholesale_funding_is_due_in_the_first_quarter_unless_it_has_a_ladder(tmp_path):
+    result = join(package(tmp_path), total_assets=535, interbank_assets=20)
+    ladders = result.system.ladders
+    assert ladders[["institution", "side", "quarter", "amount"]].values.tolist() == [["A", "liability", 1, 125]]
+    assert "k_73.00.c.csv, row 3" in ladders["source"][0]
+    own = {"institutions": pd.DataFrame({"id": ["A"], "capital": [90]}), "ladders": ladders.assign(quarter=4)}
+    again = memory.import_returns("pillar3", tmp_path, others=[own], currency="EUR", unit="millions")
+    assert again.system.ladders["quarter"].tolist() == [4]
+
+
 # Real reports
 
 
@@ -266,9 +368,22 @@ def test_real_figures_match_the_wide_table_and_every_faulty_bank_is_named(decemb
         both = pd.concat([banks[ours], wide[theirs]], axis=1).dropna()
         assert len(both) > 200 and both[ours].tolist() == pytest.approx(both[theirs].tolist(), rel=1e-4), ours
     tiny = set(wide.index[wide["tier1"] < 1])
-    assert len(tiny) >= 30 and tiny <= named["wrong unit?"] and not tiny & set(banks.index)
+    assert len(tiny) >= 30 and not tiny & set(banks.index)
+    citfin = "2138007WKF5CM2EUM824"  # its Tier 1 is 0, under its CET1, which no unit explains
+    assert tiny - named["wrong unit?"] == {citfin} and citfin in named["total and parts"]
     assert named["ratio in percent"] == set(wide.index[wide["srep_requirement"] > 1])
     assert not (banks["minimum_capital"] / banks["risk_weighted_assets"]).dropna().gt(0.6).any()
     bnp = banks.loc["R0MUWSFPU8MPRO8K5P83", ["capital", "hqla", "net_outflows", "bail_in_debt"]]
     assert bnp.tolist() == pytest.approx([114_882.4, 396_483.6, 295_038.1, 225_733.2 - 114_882.4], abs=0.1)
     assert "BNP Paribas Fortis" in set(banks["name"][list(named["subsidiary?"])])
+
+
+def test_real_totals_that_are_empty_or_under_their_parts(december):
+    banks = december.system.institutions.set_index("name")
+    names = ["Banca March, S.A.", "Swissquote Bank Europe S.A", "Sparekassen Sjælland-Fyn A/S", "Klarna - Grupp"]
+    assert banks["wholesale_funding"][names].fillna(-1).tolist() == pytest.approx([5965.6, 456.3, 268.8, -1], abs=0.1)
+    checks = december.tables["checks"]
+    assert set(banks["id"][names]) <= set(checks["id"][checks["check"] == "total and parts"])
+    assert banks["net_outflows"]["SpareBank 1 Sør-Norge"] == pytest.approx(46_400 * 0.08444, rel=1e-3)
+    signs = december.tables["subsidiaries"].set_index("name")["strength"]
+    assert signs[["Banco Comercial Português, SA", "BNP Paribas Fortis"]].tolist() == ["weak", "strong"]

@@ -114,6 +114,39 @@ def test_pillar3_fills_in_the_eba_and_changes_nothing_of_it(eba, joined):
     assert joined.tables["differences"]["name"][0] == "Banca Monte dei Paschi di Siena S.p.A."
 
 
+def test_jyskes_rows_do_not_add_up(joined):
+    jyske = joined.system.institutions.set_index("name").loc["Jyske Bank A/S"]
+    assert jyske["wholesale_funding"] == pytest.approx(10_680, rel=1e-3) and pd.isna(jyske["deposits"])
+    assert "the parts of its retail deposits add up to DKK 121,265,453,716" in said(joined)
+
+
+def test_a_run_takes_the_wholesale_funding_that_can_leave(joined):
+    banks = memory.estimate(joined.system, liabilities_from="total_assets").system
+    ing = "549300NYKK9MWM7GGW15"
+    options = {"having": ["total_assets", "deposits"], "quarters": 1}
+    calm, run = (memory.run("liquidity", banks, **options, **more) for more in ({}, {"points": {ing: 40}}))
+    assert calm.summary["failures"] == 0 and "no ladder dates" not in said(calm)
+    assert run.tables["institutions"].set_index("id").loc[ing, ["round", "cause"]].tolist() == [1, "liquidity"]
+
+
+def test_added_banks_inside_a_group_or_in_the_wrong_currency_are_named(eba):
+    result = memory.import_returns("pillar3", shared("data/pillar3-2025"), others=[eba.system], add_banks=True)
+    signs = result.tables["subsidiaries"].query("strength == 'strong'").set_index("name")["signs"]
+    assert "Tier 1 and RWA with Eurobank Ergasias" in signs["EUROBANK S.A."]
+    assert "Investeringsmaatschappij Argenta" in signs["Argenta Bank- en Verzekeringsgroep NV"]
+    assert signs[["Caisse fédérale de crédit mutuel", "Crédit mutuel Arkéa"]].str.contains("Confédération").all()
+    (twice,) = [note for note in result.system.notes if note.level == "caution" and "counted twice" in note]
+    assert "Natixis" in twice and "CIC" in twice
+    noba = result.system.institutions.set_index("name").loc["NOBA Group"]  # its June report is in kronor, labelled EUR
+    assert noba["capital"] == pytest.approx(16_342.516028 * 0.08971) and "wrong currency" in said(result)
+
+
+def test_the_account_of_the_join_is_plain(joined, eba):
+    assert not [note for note in joined.notes if note.endswith("..")]
+    columns = pd.concat([eba.tables["columns"], joined.tables["columns"]])
+    assert set(columns["how"][columns["header"].isin(["Label", "Row", "Sheet", "country"])]) == {"not used"}
+
+
 def test_every_joined_figure_has_a_source(joined):
     banks = joined.system.institutions
     for column in banks.select_dtypes("number"):
@@ -127,7 +160,7 @@ def test_the_joined_balance_sheets_add_up_with_both_layers(joined):
     banks = memory.estimate(joined.system, by_layer=True, liabilities_from="total_assets").system
     debts = banks.institutions[["capital", "deposits", "wholesale_funding", "secured_funding"]].sum(axis=1)
     assert not (debts + banks.network.owed > banks.column("total_assets") * (1 + 1e-9)).any()
-    assert (banks.institutions["deposits"].notna() & banks.institutions["total_assets"].notna()).sum() == 86
+    assert (banks.institutions["deposits"].notna() & banks.institutions["total_assets"].notna()).sum() == 85
 
 
 def test_eba_contagion_matches_the_check(eba):

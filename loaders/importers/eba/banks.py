@@ -105,7 +105,7 @@ def _annualise(banks: pd.DataFrame, period: str, metadata: Metadata, returns: Re
     other = banks.index.isin(metadata.other_year_end) & banks["net_income"].notna()
     if other.any():
         banks.loc[other, "net_income"] = float("nan")
-        named = listing(banks["name"][other])
+        named = listing(banks["name"][other]).removesuffix(".")
         returns.notes.append(f"net_income is left blank where the year ends in another month: {named}.")
 
 
@@ -113,7 +113,7 @@ def _premises(banks: pd.DataFrame, capital: Item, period: str) -> list[str]:
     """What every result on these banks must repeat."""
     said: list[str] = []
     if "capital" not in banks:
-        said.append(f"The EBA's files give no capital for {period[:7]}. It is blank unless another source gives it.")
+        said.append(f"The EBA's files give no capital for {period[:7]}.")
     elif capital is items.CET1:
         said.append("capital is CET1, since the files give no Tier 1.")
     if "interbank_assets" in banks:

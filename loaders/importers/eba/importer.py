@@ -15,6 +15,7 @@ from knockon.loaders.importers.eba.options import EbaOptions
 from knockon.loaders.importers.eba.stress import add_shock, starting_point
 from knockon.loaders.importers.pillar3.importer import add_pillar3
 from knockon.loaders.importers.pillar3.options import Pillar3Options
+from knockon.loaders.importers.unused import mark_unused
 from knockon.loaders.parsing.sheets.files import TABLE_SUFFIXES, Reading, files_in
 from knockon.loaders.parsing.sheets.opening import header_key
 from knockon.loaders.returns import Returns
@@ -46,8 +47,10 @@ def read_eba(path: Path, options: EbaOptions, reading: Reading) -> Returns:
     for record in returns.files:
         if record["table"] == "institutions":
             record["rows_used"] = used[str(record["file"])]
+    mark_unused(returns.remarks)
     if options.pillar3 is not None:
-        add_pillar3(returns, Path(options.pillar3), Pillar3Options(rates=options.rates), reading)
+        conversion = Pillar3Options(rates=options.rates, filed_in=options.filed_in)
+        add_pillar3(returns, Path(options.pillar3), conversion, reading)
     return returns
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from knockon.loaders.importers.pillar3.options import RATES
+from knockon.loaders.importers.pillar3.options import FILED_IN, RATES
 from knockon.model.errors import InputError
 from knockon.model.parameters import Parameters, option
 
@@ -31,8 +31,11 @@ class EbaOptions(Parameters):
     rates: pd.DataFrame | None = option(
         None, "A table of currency and rate, for Pillar 3 reports that are not in euros.", table=RATES, kw_only=True
     )
+    filed_in: tuple[str, ...] = option((), FILED_IN, metavar="LEI=UNIT", kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.rates is not None and self.pillar3 is None:
             raise InputError("--rates converts only Pillar 3 reports", "Give --pillar3 too, or leave it out.")
+        if self.filed_in and self.pillar3 is None:
+            raise InputError("--filed-in concerns only Pillar 3 reports", "Give --pillar3 too, or leave it out.")

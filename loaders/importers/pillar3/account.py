@@ -6,10 +6,13 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from knockon.loaders.importers.pillar3.figures import KEPT, NIL
+from knockon.loaders.importers.pillar3.labels import WRONG_CURRENCY
+from knockon.loaders.importers.pillar3.reports import Fact, months_between
 from knockon.loaders.parsing.remarks import Doubt
 from knockon.loaders.returns import Returns
 from knockon.model.errors import counted, listing
-from knockon.model.notes import Note
+from knockon.model.notes import Note, caution
 from knockon.model.wording import figure, percent
 
 LARGE_DIFFERENCE = 0.25
@@ -29,8 +32,12 @@ MEANINGS = {
         "secured_funding is assumed to be the year's median of the liabilities that encumber assets, which also "
         "count derivatives and securities lent."
     ),
-    "bail_in_debt": "bail_in_debt is MREL less Tier 1.",
+    "bail_in_debt": "bail_in_debt is MREL less Tier 1. An empty row for AT1 counts as nil.",
 }
+LADDER = (
+    "Pillar 3's wholesale_funding is assumed to fall due in quarter 1 of the ladders. The reports give no assets "
+    "that mature to meet it, and no longer funding."
+)
 _ASSUMED = ("minimum_capital", "deposits", "secured_funding")
 
 
@@ -59,13 +66,22 @@ class Account:
     overlapping: set[str] = field(default_factory=set)  # banks with only one of deposits and wholesale funding
     filled: dict[str, set[str]] = field(default_factory=dict)  # the banks, by column
     dates: set[str] = field(default_factory=set)
+    capital_dates: dict[str, str] = field(default_factory=dict)  # by bank
+    from_earlier: set[str] = field(default_factory=set)  # banks whose capital is from an earlier quarter's column
+    wholesale: dict[str, Fact] = field(default_factory=dict)  # by bank, the wholesale funding that was filled in
 
     def used(self, bank: str, column: str, date: str, rescaled: bool) -> None:
         """Record a figure that went into the system."""
         self.filled.setdefault(column, set()).add(bank)
         self.dates.add(date)
+        if column == "capital":
+            self.capital_dates[bank] = date
         if rescaled:
             self.rescaled.add(bank)
+
+    def doubted(self, check: str) -> set[str]:
+        """The banks in the system for which a check raised a doubt."""
+        return {doubt.id for doubt in self.doubts if doubt.check == check} & set().union(*self.filled.values())
 
     def named(self, banks: Collection[str]) -> str:
         """Count some banks, and name the first few."""
@@ -76,7 +92,7 @@ class Account:
 def report(told: Account, banks: pd.DataFrame, without_report: pd.Index, is_join: bool, joined: Returns) -> None:
     """Hand the account to the reconciliation."""
     joined.remarks.doubts += [*told.doubts, *_cuts(told), *_below_minimum(told, banks)]
-    joined.assumptions += [note for note in _premises(told) if note not in joined.assumptions]
+    joined.assumptions += [note for note in (*_premises(told), *_capital_notes(told)) if note not in joined.assumptions]
     counts = ", ".join(f"{column} for {len(filled):,}" for column, filled in told.filled.items())
     joined.notes.append(f"Of {counted(len(banks), 'bank')}, Pillar 3 gives {counts or 'no new figure to any'}.")
     if not is_join:
@@ -115,9 +131,35 @@ def _premises(told: Account) -> list[Note]:
     if told.rescaled:
         text = f"Pillar 3 amounts of {told.named(told.rescaled)} are assumed to be filed in thousands or millions."
         said.append(Note(text, "assumed"))
+    if relabelled := told.doubted(WRONG_CURRENCY):
+        text = f"A Pillar 3 report of {told.named(relabelled)} is assumed to be labelled with the wrong currency."
+        said.append(Note(text, "assumed"))
+    if nil := told.doubted(NIL) & told.filled.get("deposits", set()):
+        text = f"deposits or wholesale_funding is assumed nil for {told.named(nil)}, where all its rows are empty."
+        said.append(Note(text, "assumed"))
     if told.cuts:
         text = f"Funding is estimated for {told.named(told.cuts)}: as filed, it does not fit within total_assets."
         said.append(Note(text, "estimated"))
+    return said
+
+
+def _capital_notes(told: Account) -> list[Note]:
+    said = []
+    if told.from_earlier:
+        text = (
+            f"capital for {told.named(told.from_earlier)} is from later Pillar 3 reports, whose columns T-1 to T-4 "
+            "are assumed to be the quarters before."
+        )
+        said.append(Note(text, "assumed"))
+    away = {bank: abs(months_between(told.date, date)) for bank, date in told.capital_dates.items()}
+    if away := {bank: months for bank, months in away.items() if months}:
+        text = (
+            f"capital itself is not of {told.date[:7]} for {told.named(away)}, but from Pillar 3 reports up to "
+            f"{counted(max(away.values()), 'month')} away. A merger or a share issue in between is counted."
+        )
+        said.append(caution(text, "assumed"))
+    if kept := told.doubted(KEPT):
+        said.append(caution(f"Tier 1 is implausible for {told.named(kept)}, and was kept as asked.", "check"))
     return said
 
 

@@ -13,10 +13,10 @@ import pandas as pd
 from knockon.loaders.importers.pillar3 import account, funding, selection
 from knockon.loaders.importers.pillar3.account import Account, Difference
 from knockon.loaders.importers.pillar3.currencies import Money, money_of
-from knockon.loaders.importers.pillar3.figures import INCOMPLETE, REQUIREMENT, Checker
+from knockon.loaders.importers.pillar3.figures import HALF, INCOMPLETE, NIL, REQUIREMENT, Checker
 from knockon.loaders.importers.pillar3.options import Pillar3Options
 from knockon.loaders.importers.pillar3.reports import Fact, Report
-from knockon.loaders.importers.pillar3.subsidiaries import ALONE, likely_subsidiaries, parent_among
+from knockon.loaders.importers.pillar3.subsidiaries import ALONE, double_counting, parent_among, report_signs
 from knockon.loaders.parsing.cells.values import one_date
 from knockon.loaders.parsing.places import AT
 from knockon.loaders.parsing.remarks import LeftOut
@@ -24,6 +24,7 @@ from knockon.loaders.parsing.selection import selection_of
 from knockon.loaders.parsing.sheets.files import Reading
 from knockon.loaders.returns import Returns
 from knockon.model.errors import InputError, Problems, listing
+from knockon.model.notes import Note
 
 # Figures that only make sense together come from one report, and go in together or not at all.
 GROUPS = (
@@ -34,6 +35,8 @@ GROUPS = (
     (funding.SECURED,),
     ("bail_in_debt",),
 )
+# A gap in a report does not matter where a nearer one has given these figures.
+_GAPS = {NIL: funding.UNSECURED, HALF: ("hqla", "net_outflows")}
 COLUMNS = tuple("minimum_capital" if name == REQUIREMENT else name for group in GROUPS for name in group)
 
 
@@ -72,7 +75,7 @@ class Pillar3:
 
         banks = _with_rows_for(banks, filed)
         told = Account(banks["name"].fillna(banks.index.to_series()), joined.facts["date"])
-        chosen = {bank: self._choose(banks.loc[bank], own, money, told) for bank, own in filed.items()}
+        chosen = {bank: self._choose(banks.loc[bank], own, money, told, bank in others) for bank, own in filed.items()}
         unusable = [bank for bank in filed if bank not in others and set(chosen[bank]) <= {REQUIREMENT}]
         usable = {bank: filed[bank] for bank in filed if bank not in unusable}
         _leave_out(unusable, filed, "no amount can be used", joined)
@@ -82,9 +85,9 @@ class Pillar3:
             _refuse(told)
 
         banks = _filled(banks, {bank: chosen[bank] for bank in usable}, told)
-        added = {bank: own for bank, own in usable.items() if bank not in others and bank not in self._parents}
-        told.doubts += [doubt for doubt in likely_subsidiaries(added, banks) if doubt.id not in self._kept]
         account.report(told, banks, others.difference(list(filed), sort=False), len(others) > 0, joined)
+        self._doubt_added(usable, banks, others, money, joined)
+        _add_ladders(told, joined)
         empty = [name for name in (*COLUMNS, "name", "sector") if banks[name].isna().all()]
         joined.tables["institutions"] = banks.drop(columns=empty).rename_axis("id").reset_index()
 
@@ -119,13 +122,30 @@ class Pillar3:
         _leave_out(owned, filed, "a parent is in the system", joined)
         return {bank: own for bank, own in filed.items() if bank not in owned}
 
-    def _choose(self, bank: pd.Series, reports: list[Report], money: Money, told: Account) -> dict[str, Choice]:
+    def _doubt_added(
+        self, filed: dict[str, list[Report]], banks: pd.DataFrame, others: pd.Index, money: Money, joined: Returns
+    ) -> None:
+        """Say which of the banks that only Pillar 3 has may be inside another."""
+        banks = banks.drop(list(selection_of(self.reading).leave_out), errors="ignore")
+        added = [bank for bank in filed if bank in banks.index and bank not in others]
+        if not added or len(banks) < 2:
+            return
+        if self.options.parents is None:
+            joined.assumptions.append(double_counting(banks.loc[added], f"{money.currency} {money.unit}"))
+        settled = {*self._parents, *self._kept}
+        report_signs({bank: filed[bank] for bank in added if bank not in settled}, banks, others, joined)
+
+    def _choose(
+        self, bank: pd.Series, reports: list[Report], money: Money, told: Account, is_known: bool
+    ) -> dict[str, Choice]:
         """Each group of figures from the nearest report that gives it: many are disclosed only once a year."""
         chosen: dict[str, Choice] = {}
         doubts = []
+        # Small banks also put half-years or years in the earlier columns, so those serve only the other source's.
+        seeks_capital = is_known and math.isnan(bank["capital"])
         for report in reports:
             wanted = [group for group in GROUPS if not chosen.keys() & set(group)]
-            if not wanted:
+            if not wanted and not seeks_capital:
                 break
             checked = Checker(
                 report,
@@ -135,13 +155,21 @@ class Pillar3:
                 known_rwa=bank["risk_weighted_assets"] * money.size,
                 trusted=report.lei in self._kept,
             ).run()
-            doubts += [doubt._replace(id=str(bank.name)) for doubt in checked.doubts]
+            moot = [check for check, group in _GAPS.items() if group not in wanted]
+            doubts += [doubt._replace(id=str(bank.name)) for doubt in checked.doubts if doubt.check not in moot]
             for name in (name for group in wanted for name in group if name in checked.figures):
                 value, source = checked.figures[name]
                 value /= 1 if name == REQUIREMENT else money.size
                 chosen[name] = Choice(Fact(value, source), report.date, name in checked.rescaled)
                 if report.currency != money.currency and name != REQUIREMENT:
                     told.currencies.add(str(report.currency))
+            if report.date == told.date and "capital" in chosen:
+                seeks_capital = False
+            elif seeks_capital and (earlier := checked.at_earlier(told.date)):
+                for name, (value, source) in earlier.items():
+                    chosen[name] = Choice(Fact(value / money.size, source), told.date, checked.slip != 1)
+                told.from_earlier.add(str(bank.name))
+                seeks_capital = False
         told.doubts += [doubt for doubt in doubts if doubt.check != INCOMPLETE or "bail_in_debt" not in chosen]
         return chosen
 
@@ -173,6 +201,8 @@ def _filled(banks: pd.DataFrame, chosen: dict[str, dict[str, Choice]], told: Acc
             row[name] = value
             sources.append(f"{name}: {source} ({choices[name].date[:7]})")
             told.used(bank, name, choices[name].date, choices[name].rescaled)
+        if "wholesale_funding" in taken:
+            told.wholesale[bank] = taken["wholesale_funding"]
         row["source"] = "; ".join(sources) or math.nan
     return pd.DataFrame.from_dict(rows, orient="index").astype(banks.dtypes)
 
@@ -200,6 +230,20 @@ def _new_figures(bank: str, row: dict[str, float], choices: dict[str, Choice], t
     return taken
 
 
+def _add_ladders(told: Account, joined: Returns) -> None:
+    """LIQ1 counts what can leave within 30 days. With no ladder, `run liquidity` would take it as long-term."""
+    ladders = joined.tables.get("ladders", pd.DataFrame(columns=["institution", "side"]))
+    dated = set(ladders["institution"][ladders["side"] == "liability"])
+    rows = [
+        (bank, "liability", 1, amount, f"assumed due in quarter 1: {source}")
+        for bank, (amount, source) in told.wholesale.items()
+        if amount > 0 and bank not in dated
+    ]
+    if rows:
+        joined.add("ladders", pd.DataFrame(rows, columns=["institution", "side", "quarter", "amount", AT]))
+        joined.assumptions.append(Note(account.LADDER, "assumed"))
+
+
 def _leave_out(banks: list[str], filed: dict[str, list[Report]], why: str, joined: Returns) -> None:
     if not banks:
         return
@@ -207,7 +251,7 @@ def _leave_out(banks: list[str], filed: dict[str, list[Report]], why: str, joine
     joined.remarks.left_out += [
         LeftOut(report.at, f"{report.lei} {report.name or ''}".strip(), why) for report in firsts
     ]
-    named = listing((report.name or report.lei for report in firsts), 3)
+    named = listing((report.name or report.lei for report in firsts), 3).removesuffix(".")
     joined.notes.append(f"Left out the Pillar 3 reports of {len(banks):,} of the banks, as {why}: {named}.")
 
 

@@ -14,6 +14,10 @@ RATES = Table(
     own_dates=True,
 )
 PARENTS = Table("parents", (Column("id", "id", True, ("lei", "child")), Column("parent", "id", True)))
+FILED_IN = (
+    "What a Pillar 3 report's amounts are really in: LEI=millions, LEI=thousands or LEI=SEK, "
+    "or for one date LEI@2025-12=millions. Repeat it for several."
+)
 
 
 @dataclass(frozen=True)
@@ -36,3 +40,4 @@ class Pillar3Options(Parameters):
         None, "A table of id and parent. A bank whose parent is in the system is left out.", table=PARENTS
     )
     groups_only: bool = option(False, "Add no bank whose report is for itself alone (scope IND).")
+    filed_in: tuple[str, ...] = option((), FILED_IN, metavar="LEI=UNIT")

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 SLIPS = {1.0: "units", 1e3: "thousands", 1e6: "millions"}
 LEAST_TIER_1 = 5e6  # a bank needs about this many euros to be licensed
+MOST_TIER_1 = 1e12  # in euros, several times that of the largest bank
 
 
 class Range(NamedTuple):
@@ -18,6 +19,8 @@ class Range(NamedTuple):
 
 
 SAME_BANK = Range(0.5, 2.0)  # Tier 1 against the other source's, up to a year apart
+STEADY = Range(0.75, 1.33)  # Tier 1 from one report to the next
+SAME_TOTAL = Range(0.98, 1.02)
 SAME_RATIO = Range(0.9, 1.1)
 SAME_AVERAGE = Range(0.5, 2.0)  # an average of ratios against the ratio of averages
 SAME_GROUP = Range(0.95, 1.05)  # the resolution group's RWA against the bank's

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from knockon.loaders.importers.pillar3.cells import CELLS, SIGNED, TIER_1, Cell
+from knockon.loaders.importers.pillar3.cells import CELLS, EARLIER, SIGNED, TIER_1, Cell, Quarter
 from knockon.loaders.parsing.cells.values import parse_numbers
 from knockon.loaders.parsing.remarks import Doubt, LeftOut
 from knockon.loaders.parsing.sheets.files import TABLE_SUFFIXES, File, Reading, file_at, files_in
@@ -55,6 +55,23 @@ class Report:
     euros_per_unit: Fact | None = None
     facts: dict[Cell, Fact] = field(default_factory=dict)
     faults: dict[Cell, tuple[str, str]] = field(default_factory=dict)  # why a cell cannot be used, and its place
+    # What the user, or the bank's other reports, say of its labels.
+    stated_unit: float | None = None
+    likely_unit: Fact | None = None
+    currency_source: str = ""  # empty if the currency is as filed
+    currency_in_doubt: bool = False
+    doubts: list[tuple[str, str, str]] = field(default_factory=list)  # check, detail and place
+
+    def in_euros(self, amount: float) -> float:
+        """An amount at the report's own rate. NaN if it has none."""
+        if self.currency == "EUR":
+            return amount
+        return amount * self.euros_per_unit.value if self.euros_per_unit else math.nan
+
+    def quarter_of(self, date: str) -> Quarter | None:
+        """The column of the key metrics that is for an earlier date, if one is."""
+        back, odd_months = divmod(months_between(date, self.date), 3)
+        return None if odd_months else EARLIER.get(back)
 
     def add(self, cell: Cell, text: str, at: str) -> None:
         """Take a cell as it is written. One that is no amount, or that has two values, becomes a fault."""
@@ -75,6 +92,15 @@ class Report:
         """Mark a cell as one that cannot be used."""
         self.facts.pop(cell, None)
         self.faults[cell] = why, at
+
+
+def months_between(first: str, second: str) -> int:
+    """How many months the second date lies after the first.
+
+    >>> months_between("2024-12-31", "2025-09-30")
+    9
+    """
+    return 12 * (int(second[:4]) - int(first[:4])) + int(second[5:7]) - int(first[5:7])
 
 
 def read_reports(path: Path, reading: Reading, returns: Returns) -> list[Report]:

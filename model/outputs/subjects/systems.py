@@ -48,6 +48,7 @@ IMPORT = Subject(
         Table("left_out", "Rows and columns with figures that did not go into the system."),
         Table("coverage", "How much of each institution's assets its books explain, the least first."),
         Table("differences", "Figures that both Pillar 3 and the other source give, those that differ most first."),
+        Table("subsidiaries", "Banks added from Pillar 3 that show a sign of having a parent, strong signs first."),
         Table("exempt", "COREP: the claims that are exempt from the limit on large exposures."),
         Table("periods", "Where several dates are imported: a row for each."),
     ),
@@ -81,6 +82,11 @@ IMPORT = Subject(
             Output("pillar3", "money", "Pillar 3", "Pillar 3's figure."),
             Output("difference", "ratio", "difference", "Pillar 3's figure over the one that is used, less 1."),
             Output("pillar3_date", "text", "Pillar 3 date", "The date of the Pillar 3 report."),
+        ),
+        *within(
+            "subsidiaries",
+            Output("strength", "text", "strength", "strong, or weak if independent banks often show these signs."),
+            Output("signs", "text", "signs", "What suggests a parent."),
         ),
         *within("exempt", Output("amount", "money", "exempt amount", "The exempt part of the claim.")),
         *within(

@@ -123,14 +123,16 @@ def _both_sides(system: System) -> Iterator[Finding]:
             detail = f"it reports {figure(row.amount)} on {row.borrower}, which reports {figure(row.theirs)}"
             yield "lender and borrower disagree", row.lender, detail, row.source
     assets, liabilities = (system.column(f"interbank_{side}") for side in ("assets", "liabilities"))
-    lent, borrowed = np.nansum(assets), np.nansum(liabilities)
+    lent = np.nansum(assets)
+    borrowed = np.nansum(liabilities)
     if min(lent, borrowed) > 0 and abs(lent - borrowed) > GAP * lent:
         detail = f"interbank assets add up to {figure(lent)} and liabilities to {figure(borrowed)}"
         yield "lender and borrower disagree", "all", detail, ""
 
 
 def _duplicates(system: System) -> Iterator[Finding]:
-    pair, amount = system.network.pair_of_row, system.exposures["amount"].to_numpy()
+    pair = system.network.pair_of_row
+    amount = system.exposures["amount"].to_numpy()
     twin = (np.diff(pair) == 0) & (np.diff(amount) == 0) & (amount[1:] > 0)
     alike = system.exposures[np.append(twin, False) | np.append(False, twin)] if twin.any() else system.exposures[:0]
     repeated = alike[alike.duplicated([name for name in alike if name != "source"])]
@@ -143,7 +145,8 @@ def _balance_sheets(system: System) -> Iterator[Finding]:
     def filled(*names: str) -> Floats:
         return np.nansum([system.column(name) for name in names], axis=0)
 
-    capital, total = system.column("capital"), system.column("total_assets")
+    capital = system.column("capital")
+    total = system.column("total_assets")
     assets = filled("liquid_assets", "riskless_claims") + np.fmax(system.network.claims, filled("interbank_assets"))
     # Tier 1 may leave out unrealised losses, and then exceeds the equity that balances the books.
     equity = np.fmin(capital, system.column("book_equity")) if system.usable("book_equity") else capital

@@ -1,6 +1,6 @@
 """The one validator of single values: for options, scenario and settings files, maps and queries.
 
-It is ours and not pydantic's, because every command needs it: pydantic's import would add to each start, and each of
+It is ours and not pydantic's, because every command needs it: pydantic would add about 0.2 s to each start, and each of
 its messages would have to be worded again to give a fix.
 """
 

@@ -183,7 +183,8 @@ def _fill_in(first: pd.DataFrame, second: pd.DataFrame, joined: Returns) -> pd.D
     for name in first.columns.intersection(second.columns):
         column = lenient.declared(schema.INSTITUTIONS, name, pd.concat([first[name], second[name]]))
         if column is not None and column.numeric:
-            ours, theirs = first[name][both], second[name][both]
+            ours = first[name][both]
+            theirs = second[name][both]
             differs = both[ours.notna() & theirs.notna() & ~np.isclose(ours, theirs, rtol=1e-9, atol=0)]
             rows = second.loc[differs].assign(_here=theirs, _other=ours, _where=first[AT])
             flag_rows(joined.problems, rows if len(differs) else rows[:0], name, _conflict, "Blank one of the two.")
@@ -224,7 +225,8 @@ def _with_descriptions(institutions: pd.DataFrame, described: list[pd.DataFrame]
 def _resolve_unknown(joined: Returns, described: list[pd.DataFrame], policy: str) -> None:
     institutions = _with_descriptions(joined.tables["institutions"], described)
     joined.tables["institutions"] = institutions
-    known, strangers = pd.Index(institutions["id"]), []
+    known = pd.Index(institutions["id"])
+    strangers = []
     home = listing(sorted({str(file["file"]) for file in joined.files if file["table"] == "institutions"}), 2)
 
     @cache
@@ -273,7 +275,8 @@ def _resolve_unknown(joined: Returns, described: list[pd.DataFrame], policy: str
 
 
 def _check_rows(joined: Returns) -> None:
-    institutions, exposures = joined.tables["institutions"], joined.tables.get("exposures")
+    institutions = joined.tables["institutions"]
+    exposures = joined.tables.get("exposures")
     if exposures is not None:
         ends = [exposures[end].astype("category") for end in ("lender", "borrower")]
         positions = np.append(ends[0].cat.categories.get_indexer(ends[1].cat.categories), -1)

@@ -103,7 +103,8 @@ def _drop(joined: Returns, table: str, gone: pd.Series) -> None:
 
 def leave_out(joined: Returns, ids: Collection[str], why: str) -> set[str]:
     """Drop these ids from every table, and say what went with them. Returns those that were found."""
-    found, amounts = set[str](), []
+    found = set[str]()
+    amounts = []
     for table in list(joined.tables) if ids else ():
         frame = joined.tables[table]
         keys = [*_keys(table), *(["layer"] if "layer" in frame else [])]

@@ -57,7 +57,8 @@ def poor_joins(sources: Sequence[Returns]) -> Iterator[Doubt]:
 def near_misses(ids: pd.Index, others: pd.Index) -> list[tuple[str, str, str]]:
     """Each id that is one of the others but for its spelling, with that one and the difference."""
     found: dict[str, tuple[str, str, str]] = {}
-    ids, others = ids.astype("str"), others.astype("str")
+    ids = ids.astype("str")
+    others = others.astype("str")
     for difference, plain in _NEAR_MISSES.items():
         spelt = dict(zip(plain(others), others, strict=True))
         for key, bare in zip(ids, plain(ids), strict=True):

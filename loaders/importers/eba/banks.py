@@ -35,7 +35,8 @@ def institutions(figures: Figures, period: str, metadata: Metadata, returns: Ret
             AT: first[AT].astype("str"),
         }
     )
-    places, absent = [], []
+    places = []
+    absent = []
     for name, parts in _columns(figures).items():
         if all(part.empty for part in parts):
             absent.append(name)

@@ -45,7 +45,8 @@ def government_bonds(figures: Figures, metadata: Metadata, returns: Returns) -> 
     estimated = _by_class(_without_sums_of_portfolios(public), metadata, returns)
 
     rows = []
-    scaled, shared_out = set(), set()
+    scaled = set()
+    shared_out = set()
     for bank, total, at in zip(bonds.index, bonds["Amount"], bonds[AT], strict=True):
         parts = sovereign.get(bank) or estimated.get(bank, {})
         if not total or set(parts) <= {GOVERNMENT_BONDS}:

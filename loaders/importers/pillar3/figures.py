@@ -167,7 +167,8 @@ class Checker:
             self._out_of_proportion("RWA", rwa * self.slip, self._places(cells.RWA))
             return
         self._set("risk_weighted_assets", rwa, self.slip, self._places(cells.RWA))
-        stated, implied = self._filed(cells.TIER_1_RATIO), self.capital / self.rwa
+        stated = self._filed(cells.TIER_1_RATIO)
+        implied = self.capital / self.rwa
         if stated > 0 and implied > 0 and not plausible.agrees(stated, implied, plausible.SAME_RATIO):
             detail = f"its Tier 1 is {percent(implied)} of its RWA, but it states a ratio of {stated:g}. Both were kept"
             self._doubt("figures disagree", detail, self._places(cells.TIER_1, cells.RWA, cells.TIER_1_RATIO))
@@ -200,7 +201,8 @@ class Checker:
             self._doubt(HALF, f"it has {used[0]}, but {blank} is blank", self._places(*pair))
 
     def _compare_templates(self, key_metric: Cell, in_liq1: Cell, used: str) -> None:
-        first, second = self._filed(key_metric), self._filed(in_liq1)
+        first = self._filed(key_metric)
+        second = self._filed(in_liq1)
         if first > 0 and second > 0 and not plausible.SAME_RATIO.holds(first / second):
             detail = f"it gives {key_metric.label} of {figure(first)} in KM1 and {figure(second)} in LIQ1"
             self._doubt("figures disagree", f"{detail}. That of {used} was used", self._places(key_metric, in_liq1))
@@ -255,7 +257,8 @@ class Checker:
         """Own funds and eligible liabilities, less Tier 1, which is capital already. Tier 2 is debt, and counts."""
         in_full = all(cell in self.report.facts for cell in (cells.TLAC1_MREL, cells.TLAC1_CET1, cells.TLAC1_RWA))
         total, weighted = (cells.TLAC1_MREL, cells.TLAC1_RWA) if in_full else (cells.KM2_MREL, cells.KM2_RWA)
-        mrel, rwa = self._amount(total), self._amount(weighted)
+        mrel = self._amount(total)
+        rwa = self._amount(weighted)
         if math.isnan(mrel):
             return
         if self.rwa > 0:

@@ -107,7 +107,8 @@ class Pillar3:
             if len(new) == len(filed):
                 cause = f"No Pillar 3 report is of a bank in the other source, which has {listing(others, 3)}"
                 raise InputError(cause, "Link its ids to LEIs with --aliases.")
-            unwanted, why = new, "the other source lacks them, and they may be subsidiaries of banks that it has"
+            unwanted = new
+            why = "the other source lacks them, and they may be subsidiaries of banks that it has"
         else:
             unwanted = [bank for bank in new if self.options.groups_only and filed[bank][0].scope == ALONE]
             why = "they report for themselves alone"
@@ -117,7 +118,8 @@ class Pillar3:
     def _without_subsidiaries(
         self, filed: dict[str, list[Report]], others: pd.Index, joined: Returns
     ) -> dict[str, list[Report]]:
-        members, parents = {*others, *filed}, self._parents
+        members = {*others, *filed}
+        parents = self._parents
         owned = [bank for bank in filed if bank not in others and parent_among(bank, members, parents)]
         _leave_out(owned, filed, "a parent is in the system", joined)
         return {bank: own for bank, own in filed.items() if bank not in owned}

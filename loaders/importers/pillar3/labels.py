@@ -46,7 +46,9 @@ def _apply(statement: str, reports: list[Report]) -> None:
     if (parts := _STATEMENT.fullmatch(statement.strip())) is None:
         fix = "Write LEI=thousands, LEI=millions, LEI=units or LEI=SEK. For one date, write LEI@2025-12=millions."
         raise InputError(f"--filed-in is {statement!r}", fix)
-    lei, month, label = parts["lei"], parts["month"] or "", parts["label"]
+    lei = parts["lei"]
+    month = parts["month"] or ""
+    label = parts["label"]
     named = [report for report in reports if report.lei == lei and report.date.startswith(month)]
     if not named:
         dated = [f"{report.lei}@{report.date[:7]}" if month else report.lei for report in reports]

@@ -172,7 +172,8 @@ def _latest(packages: list[Package], returns: Returns) -> list[Package]:
 
 def _cells_of(package: Package, returns: Returns) -> list[tuple[Cell, str, str | None, str]]:
     """Each wanted cell with its text, its currency and its place."""
-    cells, rows_read = [], 0
+    cells = []
+    rows_read = 0
     withdrawn = package.withdrawn()
     for file in dict.fromkeys(cell.file for cell in CELLS):
         wanted = {cell.datapoint: cell for cell in CELLS if cell.file == file}

@@ -73,7 +73,7 @@ def _columns(headers: list[HeaderUse]) -> pd.DataFrame:
     """What became of each header, first those that changed their name. A map's entries may use different ones."""
     used = {(use.file, use.header) for use in headers if use.how != "not used"}
     uses = [use for use in headers if use.how != "not used" or (use.file, use.header) not in used]
-    uses.sort(key=lambda use: 1 if use.column is None else 2 if use.column == use.header else 0)
+    uses.sort(key=lambda use: (use.column == use.header, use.column is None))
     return pd.DataFrame(uses, columns=HeaderUse._fields)
 
 

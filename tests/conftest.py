@@ -73,6 +73,21 @@ def stored(server_environment, monkeypatch):
         yield workspace
 
 
+@pytest.fixture(scope="module")
+def whole_database():
+    """The local server, for a file whose tests stop it or replace all that it holds. It is left empty, and warm."""
+
+    def emptied(workspace):
+        with workspace.database.session(write=True) as session:
+            session.run("MATCH (node) DETACH DELETE node").consume()
+        workspace.close()
+        return workspace
+
+    with Workspace(uri="") as workspace:
+        yield emptied(workspace)
+        emptied(workspace)
+
+
 @pytest.fixture
 def name():
     """A snapshot name of this test's own."""

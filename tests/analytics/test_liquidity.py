@@ -287,4 +287,4 @@ def test_the_note_on_a_missing_default_rate_says_what_was_used(series, words, ki
 
 def test_notes_say_by_their_kind_what_is_illustrative_or_assumed():
     notes = run(banks(net_income=np.nan, wholesale_funding=5)).notes
-    assert [note.kind for note in notes] == ["illustrative", "assumed", "assumed", "assumed"]
+    assert [note.kind for note in notes] == ["assumed", "illustrative", "assumed", "assumed"]

@@ -161,7 +161,9 @@ def test_a_funding_channel_that_is_off_is_said_to_be():
     banks = system(capital=[20, 20, 10], minimum_capital=8, risk_weighted_assets=100, liquid_assets=0)
     run = pd.DataFrame({"id": ["A"], "outflow": [1000]})
     free = memory.run("funding", banks, shock=run)
-    assert free.summary["worst_loss"] == 0 and "2 of 3" in free.findings[0] and "--normal-ratio" in free.findings[0]
+    no_network, no_cost = free.findings[:2]
+    assert no_network.startswith("There are no exposures")
+    assert free.summary["worst_loss"] == 0 and "2 of 3" in no_cost and "--normal-ratio" in no_cost
     assert "1,000 from 1 institution (A) costs nothing" in said(
         memory.run("funding", banks, shock=run, normal_ratio=0.2, scenario={"sectors": {"B": {"normal_ratio": 0.3}}})
     )

@@ -11,8 +11,6 @@ import pandas as pd
 import pytest
 from support import ROOT, memory, shared, write
 
-from knockon import Workspace
-
 COMMANDS = dict(runpy.run_path(str(ROOT / "docs" / "commands.py"))["commands"]())
 STUDY = '[[step]]\nrun = "cascade"\nsnapshot = "demo"\n'
 BEFORE = {
@@ -20,16 +18,6 @@ BEFORE = {
     "knockon db install": ["db bundle neo4j.zip"],
     "knockon estimate": ["import eba eba-2025 --period 2025-06 --as eba"],
 }
-
-
-@pytest.fixture(scope="module")
-def own(tmp_path_factory):
-    """These examples stop the server and delete snapshots, so they have their own."""
-    with Workspace(tmp_path_factory.mktemp("examples")) as workspace:
-        try:
-            yield workspace
-        finally:
-            workspace.db.stop()
 
 
 @pytest.fixture(scope="module")
@@ -69,11 +57,19 @@ def write_first_banks(file):
                 part.writestr(name, b"".join(islice(member, 41 if "POR" in name else 42)))
 
 
-@pytest.mark.parametrize("path", COMMANDS)
-def test_the_example_runs(path, own, files, knockon, tmp_path, monkeypatch):
-    example = COMMANDS[path].epilog.partition("Example: ")[2].partition(" > ")[0]
-    assert example.startswith(path)
-    monkeypatch.setenv("KNOCKON_HOME", str(own.database.server.home))
+def example_of(path):
+    return COMMANDS[path].epilog.partition("Example: ")[2].partition(" > ")[0]
+
+
+def test_each_example_is_of_its_own_command():
+    assert [path for path in COMMANDS if not example_of(path).startswith(path)] == []
+
+
+# A group often has the example of its first command, which need not run twice.
+@pytest.mark.parametrize("path", {example_of(path): path for path in COMMANDS}.values())
+def test_the_example_runs(path, whole_database, files, knockon, tmp_path, monkeypatch):
+    example = example_of(path)
+    own = whole_database
     monkeypatch.setattr("webbrowser.open", lambda address: None)
     shutil.copytree(files, tmp_path, dirs_exist_ok=True)
     if "eba" in example:
@@ -83,7 +79,7 @@ def test_the_example_runs(path, own, files, knockon, tmp_path, monkeypatch):
     if "call-reports" in example:
         write_first_banks(tmp_path / "call-reports.zip")
     own.close()
-    if path == "knockon db restore" or not path.startswith(("knockon db", "knockon completion")):
+    if path == "knockon db restore" or not path.startswith(("knockon db", "knockon completion", "knockon plugins")):
         stored = set(own.snapshots()["name"])
         for name in stored - {"demo"} if "restore" in path else stored & {"q2", "eba", "us"}:
             own.delete_snapshot(name)

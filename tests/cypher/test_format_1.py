@@ -10,22 +10,13 @@ from pathlib import Path
 import pytest
 from support import count
 
-from knockon import InputError, Workspace
+from knockon import InputError
 from knockon.cypher.store.tables import kept
 
 STORED, EDITED = (
     json.loads(gzip.decompress(Path(__file__).with_name(f"{name}.json.gz").read_bytes()))
     for name in ("format-1", "format-1-edited")
 )
-
-
-@pytest.fixture(scope="module")
-def own_server(tmp_path_factory):
-    with Workspace(tmp_path_factory.mktemp("format-1")) as workspace:
-        try:
-            yield workspace
-        finally:
-            workspace.db.stop()
 
 
 def load(workspace, stored):
@@ -44,14 +35,14 @@ def load(workspace, stored):
 
 
 @pytest.fixture
-def released(own_server):
-    return load(own_server, STORED)
+def released(whole_database):
+    return load(whole_database, STORED)
 
 
 @pytest.fixture
-def edited(own_server):
+def edited(whole_database):
     """Format 1 with the faults that it allowed: edits by hand, a replaced parent, strangers, and two wrong runs."""
-    return load(own_server, EDITED)
+    return load(whole_database, EDITED)
 
 
 def assert_holds(frame, rows):

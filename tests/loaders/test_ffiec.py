@@ -317,10 +317,10 @@ def test_every_real_balance_sheet_adds_up_with_the_items_that_are_not_read(real)
     np.testing.assert_allclose(assets + others - allowances, system.column("total_assets"), rtol=0, atol=3)
 
 
-def test_a_cascade_runs_on_a_sampled_network_of_all_real_banks(real):
+def test_a_cascade_runs_on_a_sampled_network_of_all_real_banks():
+    real = ffiec(shared("data/ffiec-2025/FFIEC CDR Call Bulk All Schedules 06302025.zip"))
     sampled = memory.estimate(real.system, method="sample", density=0.002, balance="scale").system
-    # As filed, the liabilities are the smaller side, which scaling leaves as it is.
-    np.testing.assert_allclose(sampled.network.owed, real.system.column("interbank_liabilities"), rtol=1e-6)
+    np.testing.assert_allclose(sampled.network.claims, real.system.column("interbank_assets"), rtol=1e-6)
     result = memory.run("cascade", sampled, trigger="852218")
     lenders = sampled.exposures[sampled.exposures["borrower"] == "852218"]
     ruined = lenders["amount"].to_numpy() > sampled.column("capital")[sampled.positions(lenders["lender"])]
